@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from .api.invert import Result, invert, invert_vector
     from .api.linear import Sensitivity, build_sensitivity, read_sensitivity
     from .api.modelling import cell_weights, forward
-    from .formats.mesh import read_mesh, write_mesh
-    from .formats.model import read_model, write_model
-    from .formats.observations import read_survey, read_topography, write_survey, write_topography
+    from .formats.ubc.mesh import read_mesh, write_mesh
+    from .formats.ubc.model import read_model, write_model
+    from .formats.ubc.observations import read_survey, read_topography, write_survey, write_topography
     from .inversion.course import Iteration
     from .mesh import Mesh
     from .survey import Field, Survey
@@ -26,9 +26,9 @@ _HOMES = {
     "api.invert": ("Result", "invert", "invert_vector"),
     "api.linear": ("Sensitivity", "build_sensitivity", "read_sensitivity"),
     "api.modelling": ("cell_weights", "forward"),
-    "formats.mesh": ("read_mesh", "write_mesh"),
-    "formats.model": ("read_model", "write_model"),
-    "formats.observations": ("read_survey", "read_topography", "write_survey", "write_topography"),
+    "formats.ubc.mesh": ("read_mesh", "write_mesh"),
+    "formats.ubc.model": ("read_model", "write_model"),
+    "formats.ubc.observations": ("read_survey", "read_topography", "write_survey", "write_topography"),
     "inversion.course": ("Iteration",),
     "mesh": ("Mesh",),
     "survey": ("Field", "Survey"),

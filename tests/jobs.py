@@ -9,7 +9,7 @@ import numpy as np
 import truth
 
 import mag3d_mpi as mag
-from mag3d_mpi.formats.templates import control_text
+from mag3d_mpi.formats.ubc.templates import control_text
 from mag3d_mpi.prepare.blocks import block_model
 
 BIN = Path(sys.executable).parent

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..formats.model import air_marks
+from ..formats.ubc.model import air_marks
 from ..mesh import Array
 from ..parallel.communicator import Communicator
 from ..parallel.mpi import MpiCommunicator, private_copy

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..engines.direct.response import UncompressedPass
+from ..engines.wavelet.matrix import Receivers
+from ..engines.wavelet.operator import Operator
 from ..inversion.course import Iteration, State
 from ..inversion.driver import Inversion
 from ..inversion.misfit import Misfit
@@ -14,9 +17,6 @@ from ..inversion.solver import Bounds
 from ..inversion.spherical import VectorObjective
 from ..mesh import Array
 from ..parallel.slab import Slab
-from ..sensitivity.matrix import Receivers
-from ..sensitivity.operator import Operator
-from ..sensitivity.response import UncompressedPass
 from ..survey import Survey
 
 log = logging.getLogger(__name__)

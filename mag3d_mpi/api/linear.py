@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from ..compiled.cache import prepare_kernels
+from ..engines.wavelet.build import RankBuilder, build_rows
+from ..engines.wavelet.matrix import WEIGHT_RANGE, Compression
+from ..engines.wavelet.operator import Operator, kept_rows
 from ..errors import InputError
-from ..formats.matrix import MatrixFile
+from ..formats.stored.matrix import MatrixFile
 from ..formats.tokens import FilePath
 from ..mesh import Array, Mesh
 from ..parallel.slab import Slab
 from ..physics.weighting import Weighting
-from ..sensitivity.build import RankBuilder, build_rows
-from ..sensitivity.matrix import WEIGHT_RANGE, Compression
-from ..sensitivity.operator import Operator, kept_rows
 from ..survey import Survey
 from ..terrain import Terrain
 from . import steps

@@ -3,12 +3,12 @@
 import logging
 
 from ..compiled.cache import prepare_kernels
-from ..formats.matrix import MatrixFile
+from ..engines.wavelet.operator import Operator, StreamedRows
+from ..formats.stored.matrix import MatrixFile
 from ..mesh import Array
 from ..parallel.communicator import Communicator
 from ..parallel.slab import Slab
 from ..progress import Progress, size
-from ..sensitivity.operator import Operator, StreamedRows
 from .memory import INVERTING_REMEDY, JobSize
 
 log = logging.getLogger(__name__)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..sensitivity.matrix import BLOCK_ENTRIES, MatrixHeader
+from ..engines.wavelet.matrix import BLOCK_ENTRIES, MatrixHeader
 
 INTERPRETER = 140e6  # with NumPy, Numba and MPI loaded
 _BLOCK = 8 * BLOCK_ENTRIES

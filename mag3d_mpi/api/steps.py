@@ -4,6 +4,8 @@ import logging
 
 import numpy as np
 
+from ..engines.wavelet.basis import axis_basis
+from ..engines.wavelet.matrix import GRAM_PAIRS, CellWeights, Compression, MatrixHeader, Receivers
 from ..errors import InputError, Mag3dError
 from ..mesh import Array
 from ..parallel.communicator import Communicator
@@ -11,10 +13,8 @@ from ..parallel.slab import Slab
 from ..physics.depth import depth_weights, fit_depth_offset
 from ..physics.stations import place_stations
 from ..physics.weighting import Weighting
-from ..sensitivity.matrix import GRAM_PAIRS, CellWeights, Compression, MatrixHeader, Receivers
 from ..survey import Survey
 from ..terrain import Terrain
-from ..wavelets.basis import axis_basis
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 def forward_data(comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None) -> Array:
     """The exact data of a susceptibility model, or of a vector model in east, north and down."""
     from ..compiled.cache import prepare_kernels
-    from ..sensitivity.response import CornerSources
+    from ..engines.direct.response import CornerSources
 
     prepare_kernels(comm)
     slab = Slab(comm, terrain.mesh)
@@ -50,7 +50,7 @@ def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weightin
         weights = depth_weights(terrain, exponent, offset) if comm.is_root else None
     else:
         from ..compiled.cache import prepare_kernels
-        from ..sensitivity.weights import distance_weights
+        from ..engines.direct.weights import distance_weights
 
         prepare_kernels(comm)
         slab, offset = Slab(comm, terrain.mesh), weighting.offset or terrain.mesh.smallest_side / 4
@@ -79,7 +79,7 @@ def new_header(
 def vector_weights(comm: Communicator, header: MatrixHeader) -> tuple[CellWeights, Array] | None:
     """A vector matrix's weights, and the mean |G| / V for magnetization east, north and down."""
     from ..compiled.cache import prepare_kernels
-    from ..sensitivity.weights import sensitivity_moments
+    from ..engines.direct.weights import sensitivity_moments
 
     prepare_kernels(comm)
     terrain, field = header.terrain, header.survey.field

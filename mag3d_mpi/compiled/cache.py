@@ -20,10 +20,10 @@ KERNEL_MODULES = (
     "physics.prism",
     "physics.panels",
     "physics.distance",
-    "wavelets.transform",
-    "wavelets.threshold",
-    "sensitivity.rows",
-    "sensitivity.products",
+    "engines.wavelet.transform",
+    "engines.wavelet.threshold",
+    "engines.wavelet.rows",
+    "engines.wavelet.products",
     "inversion.kernels",
 )
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..engines.wavelet.operator import Operator
 from ..errors import InputError
 from ..mesh import Array
-from ..sensitivity.operator import Operator
 from ..survey import Survey
 
 

@@ -11,9 +11,9 @@ import itertools
 
 import numpy as np
 
+from ..engines.wavelet.matrix import GRAM_PAIRS
 from ..mesh import Array
 from ..parallel.slab import Slab
-from ..sensitivity.matrix import GRAM_PAIRS
 from ..survey import Field
 from ..terrain import Terrain
 from .objective import Objective, Reweighting, lp_factors

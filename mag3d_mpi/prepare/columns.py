@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ..errors import InputError
-from ..formats.table import Table
+from ..formats.tables.table import Table
 from ..mesh import Array
 
 log = logging.getLogger(__name__)

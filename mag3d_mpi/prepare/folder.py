@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats.atomic import make_folder, write_text
-from ..formats.mesh import write_mesh
-from ..formats.model import write_model
-from ..formats.observations import write_survey, write_topography
-from ..formats.templates import TEMPLATES, control_text
+from ..formats.ubc.mesh import write_mesh
+from ..formats.ubc.model import write_model
+from ..formats.ubc.observations import write_survey, write_topography
+from ..formats.ubc.templates import TEMPLATES, control_text
 from ..mesh import Array, Mesh
 from ..survey import Survey
 

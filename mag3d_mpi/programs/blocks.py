@@ -2,9 +2,9 @@
 
 import logging
 
-from ..formats.blocks import read_blocks
-from ..formats.mesh import read_mesh
-from ..formats.model import write_model
+from ..formats.ubc.blocks import read_blocks
+from ..formats.ubc.mesh import read_mesh
+from ..formats.ubc.model import write_model
 from ..prepare.blocks import block_model
 from .job import Job
 

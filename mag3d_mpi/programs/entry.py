@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import InputError, LauncherMismatch, Mag3dError
-from ..formats.templates import TEMPLATES, control_text
+from ..formats.ubc.templates import TEMPLATES, control_text
 from ..parallel.launch import launcher, limit_blas_threads
 from ..version import VERSION
 from .catalog import PROGRAMS

@@ -1,9 +1,9 @@
 """magfor3d and mvifwd."""
 
 from ..api.steps import forward_data
-from ..formats.model import read_ground_model
-from ..formats.observations import write_survey
-from ..formats.sensitivity_control import Site
+from ..formats.ubc.model import read_ground_model
+from ..formats.ubc.observations import write_survey
+from ..formats.ubc.sensitivity_control import Site
 from ..progress import phase
 from .job import Job
 from .site import read_site

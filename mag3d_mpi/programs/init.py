@@ -9,10 +9,10 @@ import numpy as np
 
 from ..api.advice import review_survey
 from ..errors import InputError
-from ..formats.control import is_numeric
-from ..formats.observations import read_topography
-from ..formats.table import read_table
+from ..formats.tables.table import read_table
 from ..formats.tokens import TextFile
+from ..formats.ubc.control import is_numeric
+from ..formats.ubc.observations import read_topography
 from ..mesh import Array
 from ..prepare.columns import choose_columns, needed_columns, read_columns, topography_columns
 from ..prepare.folder import JobFolder

@@ -9,12 +9,12 @@ from ..api.advice import review_survey
 from ..api.inverting import describe, gathered, report_outcome, scattered, start_inversion
 from ..api.loading import load_operator
 from ..errors import TARGET_MISSED, InputError, Stopped
-from ..formats.cell_inputs import read_cell_inputs
-from ..formats.checkpoint import fingerprints, read_checkpoint
-from ..formats.control import Control
-from ..formats.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
-from ..formats.matrix import MatrixFile
-from ..formats.observations import read_survey
+from ..formats.stored.checkpoint import fingerprints, read_checkpoint
+from ..formats.stored.matrix import MatrixFile
+from ..formats.ubc.cell_inputs import read_cell_inputs
+from ..formats.ubc.control import Control
+from ..formats.ubc.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
+from ..formats.ubc.observations import read_survey
 from ..inversion.course import State
 from ..inversion.driver import Inversion
 from ..inversion.settings import CellInputs

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, TextIO
 
 from ..errors import InputError
-from ..formats.control import Control, find_file
+from ..formats.ubc.control import Control, find_file
 from ..parallel import host
 from ..parallel.communicator import Communicator
 from ..progress import size

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..errors import Mag3dError
 from ..formats.atomic import replacing
-from ..formats.checkpoint import write_checkpoint
-from ..formats.history import numbered_outputs, write_history
-from ..formats.inversion_control import Given, InversionControl
-from ..formats.model import write_model
-from ..formats.observations import write_survey
+from ..formats.stored.checkpoint import write_checkpoint
+from ..formats.ubc.history import numbered_outputs, write_history
+from ..formats.ubc.inversion_control import Given, InversionControl
+from ..formats.ubc.model import write_model
+from ..formats.ubc.observations import write_survey
 from ..inversion.course import State
 from ..mesh import Array
 from ..survey import Survey

@@ -13,17 +13,17 @@ from ..api.costs import NETWORKS, Cluster, Costs, forecast
 from ..api.memory import BUILDING_REMEDY, INTERPRETER, INVERTING_REMEDY, JobSize
 from ..api.steps import make_weights, new_header
 from ..compiled.cache import prepare_kernels
+from ..engines.wavelet.build import RankBuilder
+from ..engines.wavelet.matrix import MatrixHeader
 from ..errors import InputError
-from ..formats.control import Control
-from ..formats.model import read_cell_weights
-from ..formats.sensitivity_control import WeightControl, read_sensitivity_control, read_vector_sensitivity_control
+from ..formats.ubc.control import Control
+from ..formats.ubc.model import read_cell_weights
+from ..formats.ubc.sensitivity_control import WeightControl, read_sensitivity_control, read_vector_sensitivity_control
 from ..mesh import Array
 from ..parallel import host
 from ..parallel.communicator import Communicator
 from ..physics.weighting import Weighting
 from ..progress import duration, size
-from ..sensitivity.build import RankBuilder
-from ..sensitivity.matrix import MatrixHeader
 from .site import read_site
 
 log = logging.getLogger(__name__)

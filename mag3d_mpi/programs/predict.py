@@ -4,9 +4,9 @@ from contextlib import ExitStack, closing
 
 from ..api.advice import review_survey
 from ..api.loading import load_operator
-from ..formats.matrix import MatrixFile
-from ..formats.model import read_ground_model
-from ..formats.observations import read_survey, write_survey
+from ..formats.stored.matrix import MatrixFile
+from ..formats.ubc.model import read_ground_model
+from ..formats.ubc.observations import read_survey, write_survey
 from ..mesh import Array
 from ..progress import phase
 from .job import Job

@@ -12,11 +12,11 @@ from typing import Any
 
 from ..errors import DamagedFile, InputError, Mag3dError
 from ..formats.atomic import write_text
-from ..formats.control import Control
-from ..formats.inversion_control import read_inversion_control, read_vector_inversion_control
-from ..formats.matrix import MatrixFile
-from ..formats.observations import read_survey
-from ..formats.sensitivity_control import (
+from ..formats.stored.matrix import MatrixFile
+from ..formats.ubc.control import Control
+from ..formats.ubc.inversion_control import read_inversion_control, read_vector_inversion_control
+from ..formats.ubc.observations import read_survey
+from ..formats.ubc.sensitivity_control import (
     Site,
     WeightControl,
     read_sensitivity_control,

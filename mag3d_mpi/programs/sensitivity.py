@@ -11,11 +11,13 @@ from ..api.loading import load_operator
 from ..api.memory import BUILDING_REMEDY, INVERTING_REMEDY, JobSize
 from ..api.steps import forward_data, make_weights, new_header, require_suitable, vector_weights
 from ..compiled.cache import prepare_kernels
+from ..engines.wavelet.build import BuiltRows, RankBuilder, build_rows
+from ..engines.wavelet.matrix import CellWeights, MatrixHeader
 from ..errors import Mag3dError
-from ..formats.matrix import MatrixFile, writing_matrix
-from ..formats.model import AIR_WEIGHT, read_cell_weights, write_model
-from ..formats.observations import write_survey
-from ..formats.sensitivity_control import (
+from ..formats.stored.matrix import MatrixFile, writing_matrix
+from ..formats.ubc.model import AIR_WEIGHT, read_cell_weights, write_model
+from ..formats.ubc.observations import write_survey
+from ..formats.ubc.sensitivity_control import (
     SensitivityControl,
     WeightControl,
     read_sensitivity_control,
@@ -24,8 +26,6 @@ from ..formats.sensitivity_control import (
 from ..mesh import Array
 from ..parallel.communicator import Communicator
 from ..progress import Progress, phase, size
-from ..sensitivity.build import BuiltRows, RankBuilder, build_rows
-from ..sensitivity.matrix import CellWeights, MatrixHeader
 from .job import Job
 from .site import read_site
 

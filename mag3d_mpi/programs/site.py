@@ -4,9 +4,9 @@ from pathlib import Path
 
 from ..api.advice import review_survey
 from ..errors import InputError
-from ..formats.mesh import read_mesh
-from ..formats.observations import read_survey, read_topography
-from ..formats.sensitivity_control import Site
+from ..formats.ubc.mesh import read_mesh
+from ..formats.ubc.observations import read_survey, read_topography
+from ..formats.ubc.sensitivity_control import Site
 from ..survey import Survey
 from ..terrain import Terrain
 

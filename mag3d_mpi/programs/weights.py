@@ -2,9 +2,9 @@
 
 from ..api.advice import review_stations
 from ..api.steps import make_weights, require_suitable
-from ..formats.model import AIR_WEIGHT, write_model
-from ..formats.observations import read_gravity_stations
-from ..formats.sensitivity_control import read_weight_control
+from ..formats.ubc.model import AIR_WEIGHT, write_model
+from ..formats.ubc.observations import read_gravity_stations
+from ..formats.ubc.sensitivity_control import read_weight_control
 from ..mesh import Array
 from ..physics.weighting import Weighting
 from ..progress import phase

@@ -11,13 +11,18 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..formats.control import Control, find_file
-from ..formats.history import History, numbered_outputs, read_history
-from ..formats.inversion_control import Given, InversionControl, read_inversion_control, read_vector_inversion_control
-from ..formats.matrix import MatrixFile
-from ..formats.mesh import read_mesh
-from ..formats.model import AIR, air_marks, read_model, read_values
-from ..formats.observations import read_survey
+from ..formats.stored.matrix import MatrixFile
+from ..formats.ubc.control import Control, find_file
+from ..formats.ubc.history import History, numbered_outputs, read_history
+from ..formats.ubc.inversion_control import (
+    Given,
+    InversionControl,
+    read_inversion_control,
+    read_vector_inversion_control,
+)
+from ..formats.ubc.mesh import read_mesh
+from ..formats.ubc.model import AIR, air_marks, read_model, read_values
+from ..formats.ubc.observations import read_survey
 from ..mesh import Array, Mesh
 from ..survey import Survey
 from ..terrain import Terrain

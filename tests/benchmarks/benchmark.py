@@ -20,7 +20,7 @@ import problems
 
 from mag3d_mpi.api.costs import NETWORKS, Cluster, Costs, forecast
 from mag3d_mpi.api.memory import INTERPRETER, JobSize
-from mag3d_mpi.formats.matrix import MatrixFile
+from mag3d_mpi.formats.stored.matrix import MatrixFile
 from mag3d_mpi.progress import duration, size
 
 HERE, SECTIONS = Path(__file__).resolve().parent, {}

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 
 import mag3d_mpi as mag
-from mag3d_mpi.formats.templates import control_text
+from mag3d_mpi.formats.ubc.templates import control_text
 from mag3d_mpi.prepare.blocks import block_model
 
 FIELD = mag.Field(65, 25, 50_000)

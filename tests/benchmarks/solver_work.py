@@ -13,7 +13,7 @@ import numpy as np  # noqa: E402
 
 import mag3d_mpi as mag  # noqa: E402
 from mag3d_mpi.compiled.cache import load_kernels  # noqa: E402
-from mag3d_mpi.formats.inversion_control import read_inversion_control  # noqa: E402
+from mag3d_mpi.formats.ubc.inversion_control import read_inversion_control  # noqa: E402
 from mag3d_mpi.inversion.preconditioner import DominantRows, Preconditioner  # noqa: E402
 from mag3d_mpi.inversion.solver import Solver  # noqa: E402
 from mag3d_mpi.parallel import host  # noqa: E402

@@ -1,0 +1,1 @@
+"""The ways to apply G, behind one protocol."""

@@ -1,0 +1,1 @@
+"""Sums over every station and cell: exact, and as costly as data x cells."""

@@ -1,0 +1,1 @@
+"""The engine that stores G as wavelet-compressed rows."""

@@ -1,0 +1,1 @@
+"""Our own binary files: the matrix and the checkpoint."""

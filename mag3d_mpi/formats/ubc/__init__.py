@@ -1,0 +1,1 @@
+"""The text files of MAG3D and MVI."""
