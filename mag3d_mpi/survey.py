@@ -19,6 +19,13 @@ def unit_vector(inclination: ArrayLike, declination: ArrayLike) -> Array:
     return np.stack([np.cos(i) * np.sin(d), np.cos(i) * np.cos(d), np.sin(i)], axis=-1)
 
 
+def spread_over(count: int, most: int) -> Array:
+    """At most so many of `count` rows, from all over a survey. The golden ratio falls in step with no line."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.arange(1, most + 1) * (1 + 5**0.5) / 2 % 1 * count).astype(int))
+
+
 @dataclass(frozen=True)
 class Field:
     """The inducing field: degrees down, degrees east of the mesh's north, and nT."""

@@ -1,9 +1,20 @@
-"""A model of a job's time on any number of ranks. `docs/performance.md` checks it against real runs."""
+"""A model of a job's time and memory on any number of ranks. `docs/performance.md` checks it against real runs."""
 
 import math
 from dataclasses import dataclass
 
-from .memory import JobSize
+from ..engines.header import MatrixHeader
+from ..engines.protocol import Costs
+
+INTERPRETER = 140e6  # bytes, with NumPy, Numba and MPI loaded
+USUAL_PRODUCTS, USUAL_PASSES = 300, 4
+# Seconds on one core of the benchmark machine.
+_START = 0.5  # a process
+_WEIGHING, _SUMMING = 0.6e-6, 1.1e-6  # a cell's distance weight, and its mean sensitivity
+_SOLVING = 10e-9  # an unknown's stencil and vector updates, in a product
+_CHECKING = 150e-9  # an unknown's share of the exact rows that check a pass
+_TEXT, _TEXT_ROW = 60e-9, 2e-6  # a line of a model file, and of an observations file
+_DISK = 1.5e-9  # a byte of a matrix or checkpoint
 
 
 @dataclass(frozen=True)
@@ -22,21 +33,6 @@ NETWORKS = {"ethernet": Network(50e-6, 110e6), "infiniband": Network(2e-6, 10e9)
 
 
 @dataclass(frozen=True)
-class Costs:
-    """Seconds on one core of the benchmark machine. `mag3d plan` replaces `row` by its own measurement."""
-
-    row: float = 2.4e-9  # an entry of the matrix
-    weights: float = 0.7e-9  # a station and a cell
-    response: float = 0.7e-9  # an entry, in an uncompressed pass
-    nonzero: float = 2.1e-9  # in a product
-    cell: float = 30e-9  # a cell's transforms, stencil and vector updates in a product
-    column: float = 12e-9  # a used column, in a product; every rank pays it
-    text: float = 400e-9  # a cell's share of reading and writing model files and checkpoints
-    disk: float = 2.5e-9  # a byte of the matrix file
-    start: float = 0.7  # a process
-
-
-@dataclass(frozen=True)
 class Cluster:
     ranks: int
     threads: int = 1
@@ -51,31 +47,83 @@ class Cluster:
         local = SHARED_MEMORY.allreduce(size, min(self.ranks, self.ranks_a_host))
         return local + self.network.allreduce(size, self.hosts)
 
+    def between_neighbours(self, size: float) -> float:
+        """A host has two neighbours, and its ranks' other messages stay inside it."""
+        link = self.network if self.hosts > 1 else SHARED_MEMORY
+        return min(self.ranks - 1, 2) * (4 * link.latency + size / link.bandwidth)
+
     def through_root(self, size: float) -> float:
         remote = size * (1 - 1 / self.hosts) / self.network.bandwidth
         return remote + size * (1 - 1 / self.ranks) / SHARED_MEMORY.bandwidth
 
 
-def forecast(
-    job: JobSize, planes: int, cluster: Cluster, costs: Costs, products: int, passes: int
-) -> dict[str, dict[str, float]]:
-    """For each program, the seconds that go to each kind of work. `planes` counts the mesh's cells north."""
-    cores, unknowns = cluster.ranks * cluster.threads, job.cells * job.components
-    slab = math.ceil(planes / cluster.ranks) / planes / cluster.threads  # the busiest core's share of the cells
-    matrix_file = job.file_bytes * costs.disk + cluster.through_root(8 * job.nonzeros)
-    text = costs.text * unknowns + cluster.through_root(8 * unknowns)
-    weighing = job.rows * job.cells * costs.weights * slab * (1 if job.components == 1 else 2.5)
-    computing = job.nonzeros * costs.nonzero / cores + unknowns * costs.cell * slab + job.used_columns * costs.column
-    return {
-        "weights": {"computing": weighing, "files": costs.start + text / 4},
-        "sensitivity": {
-            "computing": job.rows * unknowns * costs.row / cores,
-            "files": costs.start + matrix_file + text,
-            "messages": 2 * cluster.allreduce(4 * job.cells),
-        },
-        "inversion": {
-            "computing": products * computing + passes * job.rows * unknowns * costs.response * slab,
-            "files": costs.start + matrix_file + passes * text / 2,
-            "messages": products * (2 * cluster.allreduce(8 * job.used_columns) + 3 * cluster.allreduce(8)),
-        },
-    }
+@dataclass(frozen=True)
+class Forecast:
+    """`planes` counts the mesh's cells north, and `engine` has what the engine adds."""
+
+    rows: int
+    cells: int
+    planes: int
+    components: int
+    engine: Costs
+    cluster: Cluster
+
+    @classmethod
+    def of(cls, header: MatrixHeader, engine: Costs, cluster: Cluster) -> "Forecast":
+        mesh = header.terrain.mesh
+        return cls(header.rows, mesh.size, len(mesh.north), header.components, engine, cluster)
+
+    @property
+    def file_bytes(self) -> float:
+        return self.engine.file + (8 if self.components == 1 else 32) * self.cells + 24 * self.rows
+
+    @property
+    def _slab(self) -> float:
+        """The busiest rank's share of the cells."""
+        return math.ceil(self.planes / self.cluster.ranks) / self.planes
+
+    def building_bytes(self, root: bool) -> float:
+        """Above the interpreter's own. The counts of arrays are from the code."""
+        whole = (24 if self.components == 1 else 60) * self.cells if root else 0
+        return self.engine.builder_each + whole + (16 if self.components == 1 else 100) * self.cells * self._slab + 250 * self.rows
+
+    def inverting_bytes(self, root: bool, streamed: bool = False) -> float:
+        vectors = 8 * (22 if self.components == 1 else 90) * self.cells
+        whole = 20 * self.components * self.cells if root else 0
+        return (vectors + self.engine.held * (not streamed)) * self._slab + whole + self.engine.held_each + 300 * self.rows
+
+    def host_bytes(self) -> float:
+        """On the host of rank 0, in the program that needs most."""
+        others = min(self.cluster.ranks, self.cluster.ranks_a_host) - 1
+        needs = (need(True) + others * need(False) for need in (self.building_bytes, self.inverting_bytes))
+        return max(needs) + (1 + others) * INTERPRETER
+
+    def seconds(self, products: int = USUAL_PRODUCTS, passes: int = USUAL_PASSES) -> dict[str, dict[str, float]]:
+        """For each program, the time that goes to each kind of work."""
+        engine, cluster, unknowns = self.engine, self.cluster, self.cells * self.components
+        share, reading = self._slab / cluster.threads, _START + _TEXT_ROW * self.rows
+        model_file = _TEXT * unknowns + cluster.through_root(8 * unknowns)
+        matrix_file = _DISK * self.file_bytes + cluster.through_root(self.file_bytes)
+        product = (engine.product + _SOLVING * unknowns) * share + engine.product_each
+        messages = 2 * cluster.allreduce(engine.summed) + 3 * cluster.allreduce(8)
+        messages += cluster.between_neighbours(engine.halo + 8 * unknowns / self.planes)
+        summing = 0 if engine.building and self.components == 1 else _SUMMING * self.cells * (1 + (self.components > 1))
+        return {
+            "weights": {
+                "computing": _WEIGHING * self.cells * share * (self.components == 1),
+                "files": (reading + model_file) * (self.components == 1),
+            },
+            "sensitivity": {
+                "computing": engine.building / cluster.ranks / cluster.threads + summing * share,
+                "files": reading + matrix_file + 2 * model_file,
+            },
+            "inversion": {
+                "computing": products * product + (engine.opening + passes * _CHECKING * unknowns) * share,
+                "files": reading + matrix_file + passes * (model_file + _DISK * 16 * unknowns + _TEXT_ROW * self.rows),
+                "messages": products * messages + products / 4 * cluster.allreduce(8 * self.rows),
+            },
+        }
+
+    @property
+    def total_seconds(self) -> float:
+        return sum(sum(parts.values()) for parts in self.seconds().values())

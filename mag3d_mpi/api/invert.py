@@ -151,7 +151,7 @@ def _run(
     callback: Callable[[Iteration], object] | None,
 ) -> Result:
     operator, components = sensitivity._operator, len(norms)
-    header, slab, terrain = operator.header, operator.slab, operator.header.terrain
+    header, slab, terrain = sensitivity._matrix.header, operator.slab, sensitivity._matrix.header.terrain
     if header.components != components:
         raise InputError(f"this inversion needs a matrix built with vector={components == 3}")
     if difference := header.difference_from(survey):
@@ -183,7 +183,7 @@ def _run(
 
     with logging_once(slab.comm):
         inputs = CellInputs.scattered(slab, cells if slab.comm.is_root else None)
-        inversion = start_inversion(operator, sensitivity._gram, survey, inputs, settings)
+        inversion = start_inversion(sensitivity._matrix, survey, inputs, settings)
         for iteration in inversion.iterations():
             if callback:
                 callback(iteration)

@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engines.direct.response import UncompressedPass
-from ..engines.wavelet.matrix import Receivers
-from ..engines.wavelet.operator import Operator
+from ..engines.truth import TrueResponse
 from ..inversion.course import Iteration, State
 from ..inversion.driver import Inversion
 from ..inversion.misfit import Misfit
@@ -15,33 +13,31 @@ from ..inversion.objective import Objective
 from ..inversion.settings import CellInputs, Settings
 from ..inversion.solver import Bounds
 from ..inversion.spherical import VectorObjective
-from ..mesh import Array
 from ..parallel.slab import Slab
 from ..survey import Survey
+from .loading import Matrix
 
 log = logging.getLogger(__name__)
 
 
 def start_inversion(
-    operator: Operator,
-    gram: Array | None,
+    matrix: Matrix,
     survey: Survey,
     inputs: CellInputs,
     settings: Settings,
     saved: State | None = None,
 ) -> Inversion:
     """`gram`, `inputs` and a `saved` state's models are this rank's slabs."""
-    slab, header = operator.slab, operator.header
-    terrain, weights = header.terrain, operator.weights
-    assert survey.data is not None and survey.deviations is not None
-    uncompressed = UncompressedPass(slab, Receivers.of(terrain, survey), header.sources, survey.data, survey.deviations)
+    operator, header, weights, gram = matrix.operator, matrix.header, matrix.weights, matrix.gram
+    slab, terrain = operator.slab, header.terrain
+    uncompressed = TrueResponse(slab, header, survey, operator.row_errors.max())
     if gram is None:
         objective = Objective(slab, terrain, weights, header.weights_inside, inputs, settings)
     else:
         objective = VectorObjective(slab, terrain, survey.field, weights, gram.astype(float), inputs, settings)
     movable = terrain.ground(slab.planes) & (inputs.active == 1)
     bounds = Bounds(*(np.where(movable, bound, objective.reference) for bound in (inputs.lower, inputs.upper)))
-    inversion = Inversion(Misfit(operator, survey, uncompressed), objective, bounds)
+    inversion = Inversion(Misfit(operator, survey, uncompressed, weights), objective, bounds)
     log.info("alphas (s, east, north, vertical): %s", " ".join(f"{alpha:g}" for alpha in settings.alphas))
     log.info("weights act %s the derivatives", "inside" if objective.inside else "outside")
     if saved:

@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ..compiled.cache import prepare_kernels
-from ..engines.wavelet.build import RankBuilder, build_rows
-from ..engines.wavelet.matrix import WEIGHT_RANGE, Compression
-from ..engines.wavelet.operator import Operator, kept_rows
+from ..engines.header import WEIGHT_RANGE, Compression, MatrixHeader
 from ..errors import InputError
 from ..formats.stored.matrix import MatrixFile
 from ..formats.tokens import FilePath
@@ -22,8 +19,7 @@ from ..terrain import Terrain
 from . import steps
 from .advice import review_survey
 from .calls import communicator, logging_once, per_cell
-from .loading import load_operator
-from .memory import BUILDING_REMEDY, JobSize
+from .loading import Matrix, forecast_here, load_matrix
 
 
 class Sensitivity(LinearOperator):  # type: ignore[misc]
@@ -33,32 +29,31 @@ class Sensitivity(LinearOperator):  # type: ignore[misc]
     rows a station: the field east, north and down. Under MPI, products are collective.
     """
 
-    def __init__(self, operator: Operator, gram: Array | None) -> None:
-        self._operator, self._gram = operator, gram
-        header = operator.header
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._operator, header = matrix, matrix.operator, matrix.header
         self._frame = header.survey.field.frame if header.components == 3 else np.eye(1)
         super().__init__(np.float64, (header.rows, header.width))
 
     @property
     def mesh(self) -> Mesh:
-        return self._operator.header.terrain.mesh
+        return self._matrix.header.terrain.mesh
 
     @property
     def ground(self) -> Array:
         """Which cells are below the topography, (cells,)."""
-        return self._operator.header.terrain.ground().ravel()
+        return self._matrix.header.terrain.ground().ravel()
 
     @property
     def nonzeros(self) -> int:
-        return int(self._operator.index.counts.sum())
+        return self._operator.entries
 
     @property
     def row_errors(self) -> Array:
         """Each row's relative error from compression."""
-        return self._operator.index.errors.copy()
+        return self._operator.row_errors.copy()
 
     def _matvec(self, model: Array) -> Array:
-        slab, terrain = self._operator.slab, self._operator.header.terrain
+        slab, terrain = self._operator.slab, self._matrix.header.terrain
         cells = np.reshape(model, (*terrain.mesh.shape, -1))[slab.planes] @ self._frame.T
         return self._operator.matvec(np.where(terrain.ground(slab.planes), np.moveaxis(cells, -1, 0), 0.0).copy())
 
@@ -96,13 +91,13 @@ def build_sensitivity(
     with logging_once(ranks):
         terrain = Terrain.of(mesh, topography)
         review_survey(terrain, survey)
-        header = ranks.from_root(lambda: steps.new_header(terrain, survey, 3 if vector else 1, compression))
-        ranks.require_memory(
-            JobSize.of(header).building(ranks.team.threads, ranks.is_root), "the matrix", BUILDING_REMEDY
-        )
+        header = MatrixHeader(terrain, survey.with_data(None), 3 if vector else 1, compression)
+        engine = header.engine(ranks)
+        costs = engine.costs()
+        ranks.require_memory(forecast_here(ranks, header, costs).building_bytes(ranks.is_root), "the matrix", costs.remedy)
         gram = whole = None
         if vector:
-            if made := steps.vector_weights(ranks, header):
+            if made := steps.vector_weights(ranks, header, engine.rough_weights):
                 whole, gram = made[0].weights, made[0].gram
         elif weights is None or isinstance(weights, str):
             weighting = Weighting(weights or "distance")  # type: ignore[arg-type]
@@ -115,14 +110,13 @@ def build_sensitivity(
                     f"the weights must be positive in the ground, and above {WEIGHT_RANGE:g} of the largest"
                 )
             whole = given if ranks.is_root else None
-        prepare_kernels(ranks)
-        built, slab = build_rows(ranks, header, RankBuilder(ranks, header, whole), None), Slab(ranks, mesh)
-        operator = Operator(slab, header, built.index, slab.scatter(whole), kept_rows(header, built.index, built.kept))
-        return Sensitivity(operator, slab.scatter(gram) if vector else None)
+        operator, slab = engine.build(whole, None, to_file=False).operator, Slab(ranks, mesh)
+        assert operator
+        return Sensitivity(Matrix(header, operator, slab.scatter(whole), slab.scatter(gram) if vector else None))
 
 
 def read_sensitivity(path: FilePath, *, comm: Any = None, threads: int | None = None) -> Sensitivity:
     """Load a matrix file from magsen3d or mvisen. Only rank 0 reads it."""
     ranks = communicator(comm, threads)
     with logging_once(ranks), ExitStack() as stack:
-        return Sensitivity(*load_operator(ranks, ranks.on_root(lambda: stack.enter_context(closing(MatrixFile(path))))))
+        return Sensitivity(load_matrix(ranks, ranks.on_root(lambda: stack.enter_context(closing(MatrixFile(path))))))

@@ -1,49 +1,45 @@
 """From a matrix file, which only rank 0 opens, to the operator on every rank."""
 
 import logging
+from dataclasses import dataclass
 
-from ..compiled.cache import prepare_kernels
-from ..engines.wavelet.operator import Operator, StreamedRows
+from ..engines.header import MatrixHeader
+from ..engines.protocol import Costs, Operator
 from ..formats.stored.matrix import MatrixFile
 from ..mesh import Array
 from ..parallel.communicator import Communicator
 from ..parallel.slab import Slab
-from ..progress import Progress, size
-from .memory import INVERTING_REMEDY, JobSize
+from .costs import Cluster, Forecast
 
 log = logging.getLogger(__name__)
 
 
-def load_operator(
-    comm: Communicator, matrix: MatrixFile | None, streamed: bool = False, inverting: bool = False
-) -> tuple[Operator, Array | None]:
-    """The operator, and this rank's slab of a vector matrix's Gram terms.
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`weights`, and a vector matrix's `gram`, are this rank's slabs."""
 
-    A `streamed` operator reads the file for every product, so the file must stay open.
-    """
-    shared = comm.broadcast(matrix and (matrix.header, matrix.index))
-    assert shared
-    header, index = shared
-    job = JobSize.of(header, float(index.counts.sum()), len(index.used_columns))
-    log.info(
-        "matrix: %s non-zeros, %s, %s; compression: %s",
-        f"{job.nonzeros:,.0f}",
-        size(8 * job.nonzeros),
-        "left on disk" if streamed else "held in memory",
-        header.compression,
-    )
+    header: MatrixHeader
+    operator: Operator
+    weights: Array
+    gram: Array | None
+
+
+def forecast_here(comm: Communicator, header: MatrixHeader, costs: Costs) -> Forecast:
+    return Forecast.of(header, costs, Cluster(comm.size, comm.team.threads, len(comm.neighbours)))
+
+
+def load_matrix(comm: Communicator, file: MatrixFile | None, streamed: bool = False, inverting: bool = False) -> Matrix:
+    """A `streamed` operator may read the file for every product, so the file must stay open."""
+    header, reader = comm.broadcast(file and file.header), file.reader if file else None
+    assert header
+    log.info("compression: %s", header.compression)
+    engine = header.engine(comm)
+    engine.read_index(reader)
     if inverting:
-        comm.require_memory(
-            job.inverting(comm.size, comm.team.threads, comm.is_root, streamed), "the inversion", INVERTING_REMEDY
-        )
-    slab, cells = Slab(comm, header.terrain.mesh), comm.on_root(lambda: matrix and matrix.cell_weights())
+        costs = engine.costs()
+        need = forecast_here(comm, header, costs).inverting_bytes(comm.is_root, streamed and bool(costs.file))
+        comm.require_memory(need, "the inversion", costs.remedy)
+    slab, cells = Slab(comm, header.terrain.mesh), comm.on_root(lambda: file and file.cell_weights())
     weights = slab.scatter(cells.weights if cells else None)
     gram = slab.scatter(cells.gram if cells else None) if header.components > 1 else None
-    rows = StreamedRows(comm, header, index, matrix)
-    held, progress = [], Progress("reading the matrix", header.rows)
-    for block in rows:  # streamed or not, the checksums are tested before any use
-        held += [] if streamed else [block]
-        progress.update(block.stop)
-    progress.update(header.rows)
-    prepare_kernels(comm)
-    return Operator(slab, header, index, weights, rows if streamed else held), gram
+    return Matrix(header, engine.open(reader, weights / comm.largest(weights.max(initial=0)), streamed), weights, gram)

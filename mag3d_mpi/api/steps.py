@@ -4,14 +4,13 @@ import logging
 
 import numpy as np
 
-from ..engines.wavelet.basis import axis_basis
-from ..engines.wavelet.matrix import GRAM_PAIRS, CellWeights, Compression, MatrixHeader, Receivers
+from ..engines.header import FAST, GRAM_PAIRS, CellWeights, Compression, MatrixHeader
 from ..errors import InputError, Mag3dError
 from ..mesh import Array
 from ..parallel.communicator import Communicator
 from ..parallel.slab import Slab
 from ..physics.depth import depth_weights, fit_depth_offset
-from ..physics.stations import place_stations
+from ..physics.stations import Receivers, place_stations
 from ..physics.weighting import Weighting
 from ..survey import Survey
 from ..terrain import Terrain
@@ -19,14 +18,18 @@ from ..terrain import Terrain
 log = logging.getLogger(__name__)
 
 
-def forward_data(comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None) -> Array:
-    """The exact data of a susceptibility model, or of a vector model in east, north and down."""
+def forward_data(comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None, fast: bool = False) -> Array:
+    """The data of a susceptibility model, or of a vector model in east, north and down: exact unless `fast`."""
     from ..compiled.cache import prepare_kernels
     from ..engines.direct.response import CornerSources
 
     prepare_kernels(comm)
     slab = Slab(comm, terrain.mesh)
     cells = slab.scatter(None if model is None else terrain.by_component(model))
+    if fast:
+        engine = MatrixHeader(terrain, survey, len(cells), Compression(FAST)).engine(comm)
+        cells = np.tensordot(survey.field.frame, cells, 1) if len(cells) == 3 else cells
+        return survey.data_from_rows(engine.open(None, None, streamed=True).matvec(cells))
     sources = survey.field.strength * (np.eye(3) if len(cells) == 3 else survey.field.direction[None])
     return survey.data_from_rows(CornerSources(slab, sources, cells).response(Receivers.of(terrain, survey)))
 
@@ -55,7 +58,7 @@ def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weightin
         prepare_kernels(comm)
         slab, offset = Slab(comm, terrain.mesh), weighting.offset or terrain.mesh.smallest_side / 4
         log.info("distance weights: exponent %g, R0 %.6g m, %s", exponent, offset, chosen)
-        weights = slab.gather(distance_weights(slab, place_stations(terrain, stations), exponent, offset))
+        weights = slab.gather(distance_weights(slab, terrain, place_stations(terrain, stations), exponent, offset))
     return comm.on_root(lambda: _normalized(weights, terrain))
 
 
@@ -68,29 +71,26 @@ def _normalized(weights: Array | None, terrain: Terrain) -> Array:
     return np.asarray(weights / weights.max())
 
 
-def new_header(
-    terrain: Terrain, survey: Survey, components: int, compression: Compression, inside: bool = True
-) -> MatrixHeader:
-    """For rank 0 to call: the ends of a wavelet basis can differ between linear algebra libraries."""
-    north, east, down = (axis_basis(length, compression.wavelet) for length in terrain.mesh.shape)
-    return MatrixHeader(terrain, survey.with_data(None), components, compression, (north, east, down), inside)
-
-
-def vector_weights(comm: Communicator, header: MatrixHeader) -> tuple[CellWeights, Array] | None:
-    """A vector matrix's weights, and the mean |G| / V for magnetization east, north and down."""
+def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, rough: bool) -> tuple[Slab, Array]:
     from ..compiled.cache import prepare_kernels
-    from ..engines.direct.weights import sensitivity_moments
+    from ..engines.direct.weights import CLOSE, ROUGH, sensitivity_moments
 
     prepare_kernels(comm)
-    terrain, field = header.terrain, header.survey.field
-    slab = Slab(comm, terrain.mesh)
-    moments = sensitivity_moments(slab, Receivers.of(terrain, header.survey)) * terrain.ground(slab.planes)
-    frame = field.frame
+    terrain, slab = header.terrain, Slab(comm, header.terrain.mesh)
+    sums = sensitivity_moments(slab, terrain, Receivers.of(terrain, header.survey), sources, ROUGH if rough else CLOSE)
+    sums *= terrain.ground(slab.planes)
+    sums[:3] *= header.survey.field.strength
+    return slab, sums
+
+
+def vector_weights(comm: Communicator, header: MatrixHeader, rough: bool) -> tuple[CellWeights, Array] | None:
+    """A vector matrix's weights, and the mean |G| / V for magnetization east, north and down."""
+    (slab, moments), frame = sensitivity_sums(comm, header, np.eye(3), rough), header.survey.field.frame
     turn = [
         [frame[p, a] * frame[q, b] + (a != b) * frame[p, b] * frame[q, a] for a, b in GRAM_PAIRS] for p, q in GRAM_PAIRS
     ]
     gram = np.tensordot(turn, moments[3:], 1)
     gram /= comm.largest(gram[:3].sum(axis=0).max(initial=0))
-    weights = np.where(terrain.ground(slab.planes), np.maximum(gram[:3].sum(axis=0), 1e-36) ** 0.25, 0)
-    parts = [slab.gather(part) for part in (weights, gram.astype(np.float32), moments[:3].astype(np.float32))]
-    return (CellWeights(parts[0], parts[1]), parts[2] * field.strength) if comm.is_root else None
+    weights = np.where(header.terrain.ground(slab.planes), np.maximum(gram[:3].sum(axis=0), 1e-36) ** 0.25, 0)
+    parts = [slab.gather(part) for part in (weights, gram.astype(np.float32), moments[:3])]
+    return (CellWeights(parts[0], parts[1]), parts[2]) if comm.is_root else None

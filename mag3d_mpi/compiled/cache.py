@@ -1,7 +1,6 @@
 """Where compiled kernels are kept, and compiling them once a host."""
 
 import hashlib
-import importlib
 import logging
 import os
 import sys
@@ -9,6 +8,7 @@ import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 from ..parallel.communicator import Communicator
 from ..progress import phase
@@ -16,16 +16,6 @@ from ..progress import phase
 log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parent.parent
-KERNEL_MODULES = (
-    "physics.prism",
-    "physics.panels",
-    "physics.distance",
-    "engines.wavelet.transform",
-    "engines.wavelet.threshold",
-    "engines.wavelet.rows",
-    "engines.wavelet.products",
-    "inversion.kernels",
-)
 
 
 @cache
@@ -59,42 +49,53 @@ def _has_temporary_folder() -> bool:
 
 @cache
 def _build_key() -> str:
-    """Numba notices a change to a kernel's own file only, not to the helpers that it inlines."""
     import llvmlite.binding
     import numba
 
     config, key = numba.config, hashlib.sha256()
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     key.update(repr((sys.version, numba.__version__, config.CPU_NAME, config.CPU_FEATURES, processor)).encode())
-    for module in (*KERNEL_MODULES, "compiled.kernel", "compiled.lanes"):
-        with suppress(OSError):
-            source = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
-            key.update(repr((source, source.stat().st_mtime, source.stat().st_size)).encode())
-    return key.hexdigest()[:16]
+    key.update(str(_PACKAGE).encode())
+    return key.hexdigest()[:10]
 
 
-def load_kernels() -> None:
-    from .kernel import KERNELS
+def _sources(module: str, found: set[str]) -> set[str]:
+    """A module, and those whose compiled helpers it uses."""
+    found.add(module)
+    for value in vars(sys.modules[module]).values():
+        helper = getattr(value, "py_func", None) if not isinstance(value, ModuleType) else None
+        name = value.__name__ if isinstance(value, ModuleType) else getattr(helper, "__module__", "")
+        if name.startswith(f"{_PACKAGE.name}.") and name not in found:
+            _sources(name, found)
+    return found
 
-    for module in KERNEL_MODULES:
-        importlib.import_module(f"{_PACKAGE.name}.{module}")
-    for kernel in KERNELS:
-        kernel.load()
+
+@cache
+def kernel_folder(module: str) -> Path | None:
+    """Numba notices a change to a kernel's own file only, not to the helpers that it inlines."""
+    shared = {f"{__package__}.{name}" for name in ("kernel", "lanes", "arrays")}
+    files = [Path(sys.modules[name].__file__ or "") for name in sorted(_sources(module, shared)) if name in sys.modules]
+    key = repr([(file.name, file.stat().st_mtime, file.stat().st_size) for file in files if file.is_file()])
+    folder = cache_folder()
+    return folder and folder / hashlib.sha256(f"{module}{key}".encode()).hexdigest()[:10]
 
 
 def prepare_kernels(comm: Communicator) -> None:
-    """Compile on the first rank of each host that needs it, so that the others only load."""
-    folder = cache_folder()
-    ready = folder is not None and (folder / "complete").exists()
-    if not comm.total(not ready)[0]:
+    """Compile the imported modules' kernels on the first rank of each host that needs it, so that others only load."""
+    from .kernel import KERNELS
+
+    folders = {kernel: kernel_folder(kernel.module) for kernel in KERNELS if not kernel.is_loaded}
+    missing = {kernel: folder for kernel, folder in folders.items() if not (folder and (folder / "complete").exists())}
+    if not comm.total(len(missing))[0]:
         return
-    log.info("compiling the kernels for this processor, which only the first run after installing does")
-    if folder is None:
+    log.info("compiling kernels for this processor, which a program does only on its first run after installing")
+    if cache_folder() is None:
         log.warning("no folder is writable to keep them in, so every run compiles; set NUMBA_CACHE_DIR")
     with phase("compiling"):
-        if not ready and comm.rank == comm.neighbours[0]:
-            load_kernels()
-            if folder:
+        if comm.rank == comm.neighbours[0]:
+            for kernel in missing:
+                kernel.load()
+            for folder in filter(None, set(missing.values())):
                 (folder / "complete").touch()
         comm.broadcast(None)
         comm.total()

@@ -6,12 +6,12 @@ can cause another compilation. Kernels allocate nothing; their callers pass the 
 
 import pickle
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
 import numba
 from numba.core.caching import FunctionCache
 
-from .cache import cache_folder
+from .cache import kernel_folder
 
 # Without Numba's runtime there is no reference counting of arrays in inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -40,13 +40,17 @@ class Kernel:
         self._function, self._signature = function, signature
         self._fastmath = _SAFE_MATH | {"reassoc"} if reorder else _SAFE_MATH
         self._compiled: Any = None
-        self.__doc__ = function.__doc__
+        self.__doc__, self.module = function.__doc__, function.__module__
         KERNELS.append(self)
+
+    @property
+    def is_loaded(self) -> bool:
+        return self._compiled is not None
 
     def load(self) -> Any:
         if self._compiled is None:
             dispatcher = numba.njit(fastmath=self._fastmath, **_OPTIONS)(self._function)
-            if folder := cache_folder():
+            if folder := kernel_folder(self.module):
                 theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
                 dispatcher._cache = _QuickCache(self._function)
                 numba.config.CACHE_DIR = theirs
@@ -57,6 +61,20 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._compiled or self.load())(*arguments)
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        _, element, axes = get_args(hint)
+        return numba.types.Array(getattr(numba.types, element), axes, "C")
+    if hasattr(hint, "_fields"):
+        return numba.types.BaseTuple.from_types([_numba_type(part) for part in hint.__annotations__.values()], hint)
+    return {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}[hint]
+
+
+def typed(function: Callable[..., Any]) -> Kernel:
+    *arguments, result = map(_numba_type, function.__annotations__.values())
+    return Kernel(function, result(*arguments), False)
 
 
 def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Kernel]:

@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-LANES, WIDE_LANES = 16, 8  # of float32 and of float64
+from .arrays import LANES, WIDE_LANES
+
 _INDEX = ir.IntType(32)
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # sqrt(1 / 2) as a float64
 
@@ -93,6 +94,17 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 def item(_: Any, array: Any, offset: Any) -> Any:
     """One element, without the strides and negative-index test of Numba's own indexing."""
     return array.dtype(array, offset), lambda *parts: parts[1].load(_element(*parts))
+
+
+@intrinsic
+def put(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Set one element, as `item` reads it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        element = context.cast(builder, arguments[2], value, array.dtype)
+        builder.store(element, _element(context, builder, signature, arguments))
+
+    return types.none(array, offset, value), generate
 
 
 @intrinsic

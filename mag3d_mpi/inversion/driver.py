@@ -68,7 +68,7 @@ class Inversion:
                 self._record(reference, rows, 0.0)
                 return
         if target:  # compression errs in proportion to the signal
-            course.gap = min(course.gap, 8 * self.misfit.operator.index.errors.max() ** 2 * reference.misfit / target)
+            course.gap = min(course.gap, 8 * self.misfit.operator.row_errors.max() ** 2 * reference.misfit / target)
         course.beta = course.first_beta = self.comm.agree(tradeoff.first_beta(solver, reference, target))
         if settings.tradeoff == "gcv":
             self.state.model, course.gcv_curve = reference.model, []
@@ -161,11 +161,10 @@ class Inversion:
 
     def _every_datum_pulls(self, beta: float) -> bool:
         """Whether beta is small enough for the weaker data too. Before that, a plateau is only a stair."""
-        operator = self.misfit.operator
         used = self.objective.included
-        logs = np.log(self.solver.regularization.diagonal[0][used] / operator.scale[used] ** 2)
+        logs = np.log(self.solver.regularization.diagonal[0][used] / self.misfit.scale[used] ** 2)
         total, cells = self.comm.total(logs.sum(), len(logs))
-        return bool(self.comm.agree(beta * math.exp(total / cells) < np.quantile(self.misfit.strengths(), 0.25)))
+        return bool(self.comm.agree(beta * math.exp(total / cells) < np.quantile(self.misfit.strengths, 0.25)))
 
     def _fall_back(self) -> None:
         """End on the best model, after solving once more with its own pass if that improves it."""

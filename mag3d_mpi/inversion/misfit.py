@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from ..engines.wavelet.operator import Operator
+from ..engines.protocol import Operator
 from ..errors import InputError
 from ..mesh import Array
 from ..survey import Survey
@@ -14,16 +15,17 @@ from ..survey import Survey
 class Misfit:
     """`correction` is the exact minus the compressed rows, at the model of the last pass."""
 
-    def __init__(self, operator: Operator, survey: Survey, uncompressed: Callable[[Array], Array]) -> None:
+    def __init__(self, operator: Operator, survey: Survey, uncompressed: Callable[[Array, Array], Array], weights: Array) -> None:
         if survey.data is None or survey.deviations is None:
             raise InputError("an inversion needs data and their standard deviations")
         self.operator, self.survey, self._uncompressed = operator, survey, uncompressed
         self.passes, self.pass_seconds = 0, 0.0
         self.data, self.deviations = survey.data, survey.deviations
-        self.correction = np.zeros(operator.header.rows)
+        self.correction = np.zeros(len(operator.row_errors))
+        self._weights, self.width = weights, operator.model_shape[0] * operator.slab.mesh.size
 
     def uncompressed(self, model: Array) -> Array:
-        start, rows = time.perf_counter(), self._uncompressed(model)
+        start, rows = time.perf_counter(), self._uncompressed(model, self.operator.matvec(model))
         self.passes, self.pass_seconds = self.passes + 1, self.pass_seconds + time.perf_counter() - start
         return rows
 
@@ -45,9 +47,14 @@ class Misfit:
         fields[~fields.any(axis=1)] = self.survey.field.direction
         return np.asarray(fields / (np.linalg.norm(fields, axis=1) * self.deviations)[:, None])
 
+    @property
+    def scale(self) -> Array:
+        return self._weights / self.operator.slab.comm.largest(self._weights.max(initial=0))
+
+    @cached_property
     def strengths(self) -> Array:
         """How hard each station pulls on the weighted model: its rows' squared norm over its variance."""
-        return np.asarray(self.operator.index.norms.reshape(len(self.data), -1).sum(axis=1) / self.deviations**2)
+        return np.asarray(self.operator.row_norms(self.scale).reshape(len(self.data), -1).sum(axis=1) / self.deviations**2)
 
     def gradient(self, rows: Array) -> Array:
         """Half the misfit's gradient."""
@@ -62,5 +69,4 @@ class Misfit:
     @property
     def pass_cost(self) -> float:
         """An uncompressed pass, in products. From counts, as timings would make runs differ."""
-        header = self.operator.header
-        return float(header.rows * header.width / (2 * self.operator.index.counts.sum() + 30 * header.width))
+        return 5.0 if self.operator.row_errors.max() <= 1e-3 else len(self.correction) * self.width / (2 * self.operator.entries + 30 * self.width)

@@ -28,16 +28,19 @@ class DominantRows:
 
     def find(self) -> None:
         operator, per_station = self._misfit.operator, self._misfit.survey.rows_per_station
-        entries = min(max(4 * operator.index.counts.sum(), _FEWEST_ENTRIES), _MOST_ENTRIES)
-        most = min(int(entries // operator.header.width), _MOST_ROWS) // per_station
-        strengths = self._misfit.strengths()
+        entries = min(max(4 * operator.entries, _FEWEST_ENTRIES), _MOST_ENTRIES)
+        most = min(int(entries // self._misfit.width), _MOST_ROWS) // per_station
+        if not most:
+            self.found = True
+            return
+        strengths = self._misfit.strengths
         left_out = np.sort(strengths)[-most - 1] if len(strengths) > most else 0
         self.found, self.stations = (
             True,
             operator.slab.comm.broadcast(np.flatnonzero(strengths > _DOMINANCE * left_out)),
         )
         if len(self.stations):
-            rows = operator.rows_in_cells((self.stations[:, None] * per_station + np.arange(per_station)).ravel())
+            rows = operator.dense_rows((self.stations[:, None] * per_station + np.arange(per_station)).ravel())
             by_row = np.array([row.ravel().astype(np.float32) for row in rows])
             self.rows = np.ascontiguousarray(by_row.T).reshape(by_row.shape[1], len(self.stations), per_station)
 

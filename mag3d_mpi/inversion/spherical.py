@@ -11,7 +11,7 @@ import itertools
 
 import numpy as np
 
-from ..engines.wavelet.matrix import GRAM_PAIRS
+from ..engines.header import GRAM_PAIRS
 from ..mesh import Array
 from ..parallel.slab import Slab
 from ..survey import Field

@@ -1,7 +1,7 @@
 """The small interface that all distributed code uses, and its one-process form."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import Mag3dError, Stopped
 from ..mesh import Array
-from ..progress import size
+from ..progress import Progress, size
 from . import host
 from .launch import whole_setting
 from .threads import Team
@@ -101,6 +101,15 @@ class Communicator:
     def agree(self, value: float) -> float:
         """The root's value of a number that each rank computed, perhaps with other rounding."""
         return self.total(value if self.is_root else 0.0)[0]
+
+    def in_rounds(self, name: str, count: int, seconds_each: float) -> Iterator[range]:
+        """This rank's items, about a second's worth at a time, with progress shown and signals obeyed in between."""
+        rounds = int(self.largest(count * seconds_each / self.team.threads)) + 1
+        progress = Progress(name, rounds)
+        for number in range(rounds):
+            yield range(count * number // rounds, count * (number + 1) // rounds)
+            self.total()
+            progress.update(number + 1)
 
     def on_root(self, work: Callable[[], T]) -> T | None:
         """Run `work` on rank 0 alone. If it fails with a known cause, every rank raises that."""

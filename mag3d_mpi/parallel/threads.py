@@ -5,7 +5,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+import numpy as np
+
+from ..mesh import Array
+
 T = TypeVar("T")
+Rounds = list[list[range]]
 
 # Below this many array elements a thread, waking it costs more than it saves.
 _WORTH_A_THREAD = 40_000
@@ -52,3 +57,19 @@ class Team:
 
         self.run(take, min(self.threads, count))
         return [results[item] for item in range(count)]
+
+    def apart(self, low: Array, high: Array, elements: Array) -> Rounds:
+        """Shares of items that add to the planes from `low` to `high`, such that no two of a round touch one plane."""
+        ends = np.cumsum(elements)
+        for members in range(self.members_for(len(ends) // 2, ends[-1] if len(ends) else 0), 1, -1):
+            bounds = np.r_[0, np.searchsorted(ends, np.arange(1, 2 * members) * ends[-1] / (2 * members)), len(ends)]
+            parts = [range(a, b) for a, b in itertools.pairwise(bounds.tolist()) if a < b]
+            spans = [(low[part.start : part.stop].min(), high[part.start : part.stop].max()) for part in parts]
+            if all(a[1] <= b[0] for n, a in enumerate(spans) for b in spans[n + 2 :: 2]):
+                return [parts[::2], parts[1::2]]
+        return [[range(len(ends))]]
+
+    def in_rounds(self, work: Callable[[int, int, int], object], rounds: Rounds) -> None:
+        """Call `work(member, start, stop)` on each share."""
+        for parts in filter(None, rounds):
+            self.run(lambda member: work(member, parts[member].start, parts[member].stop), len(parts))  # noqa: B023

@@ -9,23 +9,64 @@ and a down part, so `tabulate` works the parts out once a station.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.arrays import aligned_zeros
-from ..compiled.kernel import helper, kernel, subroutine
-from ..compiled.lanes import LANES, WIDE_LANES, filled, item, lane_sum, load, magnitude, root, store
+from ..compiled.arrays import LANES, WIDE_LANES, Double1, Double2, Index1, Index3, Single3, Single5, aligned_zeros, whole_lanes
+from ..compiled.kernel import helper, subroutine, typed
+from ..compiled.lanes import filled, item, lane_sum, load, root, store
 from ..mesh import FARTHEST, Array, Mesh
 from .prism import corner_fields
+from .stations import Receivers
 
 BATCH = 16  # stations tabulated together, so that a panel's other arrays stay in the cache
+LEAST_REACH = 4.0  # cells are exact within this many of their longest sides from a station
 
 # Rows of the table, with x a cell's offset, h its side, q = h^2 / 24, p the projection, u the source.
 _XX, _PX, _QXX, _PQX, _Q, _SLACK, _UX, _UQX, _UQP = range(9)
 _TERMS_A_SOURCE = 3
 
-GEOMETRY = "f8[:, ::1], i8[::1], f8[:, ::1], f8"
-SCRATCH = "f4[:, :, ::1], f4[:, :, ::1], f8[:, ::1]"
+
+class Cells(NamedTuple):
+    """The two ends of each cell along east, north and down, in one row each, and where the axes start.
+
+    `sources` has a row for each component: its field in nT. Cells are exact within `reach` of their
+    longest sides from the station.
+    """
+
+    edges: Double2
+    starts: Index1
+    sources: Double2
+    reach: float
+
+    @classmethod
+    def of(cls, mesh: Mesh, sources: Array, reach: float, planes: slice = slice(None)) -> "Cells":
+        """The last tile is filled up with cells of no width, too far east to be near a station."""
+        east, north, down = (np.array([nodes[:-1], nodes[1:]]) for nodes in mesh.local_nodes)
+        axes = np.hstack([east, np.full((2, -len(mesh.east) % LANES), 4 * FARTHEST)]), north[:, planes], down
+        starts = np.cumsum([0] + [axis.shape[1] for axis in axes], dtype=np.int64)
+        return cls(np.ascontiguousarray(np.hstack(axes)), starts, np.array(sources, float, order="C"), reach)
+
+
+class Scratch(NamedTuple):
+    """One thread's work space: the stations' tables, a panel, and the corners of its near cells."""
+
+    tables: Single3
+    panel: Single3
+    corners: Double2
+
+    @classmethod
+    def of(cls, mesh: Mesh, components: int) -> "Scratch":
+        length = (tile_count(mesh) + 1) * LANES + len(mesh.north) + len(mesh.down) + tile_count(mesh)
+        tables = aligned_zeros((BATCH, _UX + _TERMS_A_SOURCE * components, whole_lanes(length)))
+        corners = aligned_zeros((4, 3 * LANES * (len(mesh.down) + 1)), float)
+        return cls(tables, aligned_zeros((components, len(mesh.down), LANES)), corners)
+
+
+def far_field_error(reach: float) -> float:
+    """A bound on the far-field series' error beyond `reach`, as a share of the dipole's scale."""
+    return 0.2 / reach**4
 
 
 def tile_count(mesh: Mesh) -> int:
@@ -48,36 +89,6 @@ def from_panels(panels: Array, mesh: Mesh) -> Array:
     return np.ascontiguousarray(cells[:, :, : len(mesh.east)])
 
 
-def lay_out(mesh: Mesh, planes: slice = slice(None)) -> tuple[Array, Array]:
-    """The two ends of each cell along east, north and down, in one row each, and where the axes start.
-
-    The last tile is filled up with cells of no width, too far east to be near a station.
-    """
-    east, north, down = (np.array([nodes[:-1], nodes[1:]]) for nodes in mesh.local_nodes)
-    filling = np.full((2, -len(mesh.east) % LANES), 4 * FARTHEST)
-    axes = np.hstack([east, filling]), north[:, planes], down
-    return np.ascontiguousarray(np.hstack(axes)), np.cumsum([0] + [axis.shape[1] for axis in axes], dtype=np.int64)
-
-
-def geometry_of(
-    mesh: Mesh, sources: Array, reach: float, planes: slice = slice(None)
-) -> tuple[Array, Array, Array, float]:
-    """The kernels' first arguments.
-
-    `sources` has a row for each component: its field in nT. Cells are exact within `reach` of their
-    longest sides from the station.
-    """
-    return *lay_out(mesh, planes), np.array(sources, float, order="C"), reach
-
-
-def scratch_for(mesh: Mesh, components: int) -> tuple[Array, Array, Array]:
-    """One thread's work space: the stations' tables, a panel, and the corners of its near cells."""
-    length = (tile_count(mesh) + 1) * LANES + len(mesh.north) + len(mesh.down) + tile_count(mesh)
-    tables = aligned_zeros((BATCH, _UX + _TERMS_A_SOURCE * components, -(-length // LANES) * LANES))
-    corners = aligned_zeros((4, 3 * LANES * (len(mesh.down) + 1)), float)
-    return tables, aligned_zeros((components, len(mesh.down), LANES)), corners
-
-
 @helper
 def _alignment(sources: Array, component: int, projection: Array) -> float:
     total = 0.0
@@ -87,10 +98,9 @@ def _alignment(sources: Array, component: int, projection: Array) -> float:
 
 
 @subroutine
-def tabulate(
-    edges: Array, starts: Array, sources: Array, reach: float, station: Array, projection: Array, table: Array
-) -> None:
+def tabulate(cells: Cells, station: Array, projection: Array, table: Array) -> None:
     """Each cell's parts along each axis; then the least x^2 and slack of each tile, and of all depths."""
+    edges, starts, sources, reach = cells
     for axis in range(3):
         p = projection[axis]
         for n in range(starts[axis], starts[axis + 1]):
@@ -123,16 +133,9 @@ def _is_near(table: Array, a: int, b: int, c: int) -> bool:
 
 @helper
 def _far_field(
-    starts: Array,
-    sources: Array,
-    projection: Array,
-    table: Array,
-    tile: int,
-    plane: int,
-    top: int,
-    bottom: int,
-    panel: Array,
+    cells: Cells, projection: Array, table: Array, tile: int, plane: int, top: int, bottom: int, panel: Array
 ) -> None:
+    _, starts, sources, _ = cells
     i, j, below, width = tile * LANES, starts[1] + plane, starts[2], table.shape[1]
     xx = load(table, _XX * width + i) + item(table, _XX * width + j)
     px = load(table, _PX * width + i) + item(table, _PX * width + j)
@@ -163,18 +166,10 @@ def _far_field(
 
 @subroutine
 def _near_field(
-    edges: Array,
-    starts: Array,
-    sources: Array,
-    station: Array,
-    projection: Array,
-    table: Array,
-    tile: int,
-    plane: int,
-    panel: Array,
-    corners: Array,
+    cells: Cells, scratch: Scratch, station: Array, projection: Array, table: Array, tile: int, plane: int
 ) -> None:
     """Overwrite the smallest box that holds the panel's near cells with exact values."""
+    (edges, starts, sources, _), (_, panel, corners) = cells, scratch
     j, this_tile, all_depths = starts[1] + plane, starts[3] + tile, starts[3] + starts[1] // LANES
     west, east, top, bottom = starts[1], 0, starts[3], 0
     for i in range(tile * LANES, (tile + 1) * LANES):
@@ -200,119 +195,42 @@ def _near_field(
             store(corners, 3 * row + n, field)
         for k in range(top, bottom):
             section = (edges[1, j] - edges[0, j]) * (edges[1, k] - edges[0, k])
-            cells = panel[component, k - starts[2]]
+            layer = panel[component, k - starts[2]]
             for i in range(west, east):
                 n, value = 3 * row + 2 * wide * (k - top) + i - west, 0.0
                 for line in range(4):  # upper south, upper north, lower south, lower north
                     step = item(corners, n + line * wide + 1) - item(corners, n + line * wide)
                     value += -step if line in (1, 2) else step
-                cells[np.uintp(i - tile * LANES)] = value / (
+                layer[np.uintp(i - tile * LANES)] = value / (
                     section * (item(edges, edges.shape[1] + i) - item(edges, i))
                 )
 
 
 @helper
 def fill_panel(
-    edges: Array,
-    starts: Array,
-    sources: Array,
-    station: Array,
-    projection: Array,
-    table: Array,
-    tile: int,
-    plane: int,
-    top: int,
-    bottom: int,
-    panel: Array,
-    corners: Array,
+    cells: Cells, scratch: Scratch, row: int, station: Array, projection: Array, tile: int, plane: int, top: int, bottom: int
 ) -> None:
-    """The sensitivities of a panel's layers from `top` to `bottom`, for a tabulated station."""
-    _far_field(starts, sources, projection, table, tile, plane, top, bottom, panel)
+    """The sensitivities of a panel's layers from `top` to `bottom`, for the station tabulated in that row."""
+    table, starts = scratch.tables[row], cells.starts
+    _far_field(cells, projection, table, tile, plane, top, bottom, scratch.panel)
     if _is_near(table, starts[3] + tile, starts[1] + plane, starts[3] + starts[1] // LANES):
-        _near_field(edges, starts, sources, station, projection, table, tile, plane, panel, corners)
+        _near_field(cells, scratch, station, projection, table, tile, plane)
 
 
-@kernel(f"void({GEOMETRY}, {SCRATCH}, f8[:, ::1], f8[:, ::1], f4[:, :, :, :, ::1], i8[:, :, ::1], f8[::1])")
-def add_response(
-    edges: Array,
-    starts: Array,
-    sources: Array,
-    reach: float,
-    tables: Array,
-    panel: Array,
-    corners: Array,
-    stations: Array,
-    projections: Array,
-    model: Array,
-    layers: Array,
-    data: Array,
-) -> None:
+@typed
+def add_response(cells: Cells, scratch: Scratch, receivers: Receivers, model: Single5, layers: Index3, data: Double1) -> None:
     """Add a model's field at a batch of stations. `layers` spans each panel's non-zero cells."""
+    (stations, projections), panel = receivers, scratch.panel
     for row in range(len(stations)):
-        tabulate(edges, starts, sources, reach, stations[row], projections[row], tables[row])
+        tabulate(cells, stations[row], projections[row], scratch.tables[row])
     for tile in range(model.shape[0]):
         for plane in range(model.shape[1]):
-            top, bottom, cells = layers[tile, plane, 0], layers[tile, plane, 1], model[tile, plane]
+            top, bottom, moments = layers[tile, plane, 0], layers[tile, plane, 1], model[tile, plane]
             for row in range(len(stations) if top < bottom else 0):
-                fill_panel(
-                    edges,
-                    starts,
-                    sources,
-                    stations[row],
-                    projections[row],
-                    tables[row],
-                    tile,
-                    plane,
-                    top,
-                    bottom,
-                    panel,
-                    corners,
-                )
+                fill_panel(cells, scratch, row, stations[row], projections[row], tile, plane, top, bottom)
                 total = filled(panel, 0)
-                for component in range(len(sources)):
+                for component in range(len(panel)):
                     for layer in range(top, bottom):
                         at = (component * panel.shape[1] + layer) * LANES
-                        total += load(panel, at) * load(cells, at)
+                        total += load(panel, at) * load(moments, at)
                 data[row] += lane_sum(total)
-
-
-@kernel(f"void({GEOMETRY}, {SCRATCH}, f8[:, ::1], f8[:, ::1], f4[:, :, :, :, ::1])")
-def add_moments(
-    edges: Array,
-    starts: Array,
-    sources: Array,
-    reach: float,
-    tables: Array,
-    panel: Array,
-    corners: Array,
-    stations: Array,
-    projections: Array,
-    moments: Array,
-) -> None:
-    """For three sources a, b, c, add |a|, |b|, |c|, aa, bb, cc, ab, ac, bc over a batch of stations."""
-    step = panel.shape[1] * LANES
-    for row in range(len(stations)):
-        tabulate(edges, starts, sources, reach, stations[row], projections[row], tables[row])
-    for tile in range(moments.shape[0]):
-        for plane in range(moments.shape[1]):
-            sums = moments[tile, plane]
-            for row in range(len(stations)):
-                fill_panel(
-                    edges,
-                    starts,
-                    sources,
-                    stations[row],
-                    projections[row],
-                    tables[row],
-                    tile,
-                    plane,
-                    np.int64(0),
-                    panel.shape[1],
-                    panel,
-                    corners,
-                )
-                for at in range(0, step, LANES):
-                    a, b, c = load(panel, at), load(panel, at + step), load(panel, at + 2 * step)
-                    terms = magnitude(a), magnitude(b), magnitude(c), a * a, b * b, c * c, a * b, a * c, b * c
-                    for n in range(9):
-                        store(sums, at + n * step, load(sums, at + n * step) + terms[n])

@@ -8,9 +8,11 @@ by symmetry. Neighbouring cells share corners, so each is computed once.
 import math
 from typing import Any
 
-from ..compiled.kernel import helper, kernel, subroutine
-from ..compiled.lanes import WIDE_LANES, filled, if_above, lane_sum, load, magnitude, root, split_exponent, store
+from ..compiled.arrays import WIDE_LANES, Double1, Double2
+from ..compiled.kernel import helper, subroutine, typed
+from ..compiled.lanes import filled, if_above, lane_sum, load, magnitude, root, split_exponent, store
 from ..mesh import Array
+from .stations import Receivers
 
 # Stands for an offset of zero. Its logarithm cancels between corners, which leaves the exact limit.
 _HAIR = 1e-30
@@ -67,15 +69,13 @@ def corner_fields(corners: Array, count: int, projection: Array) -> None:
         store(corners, n + 2 * row, xz * east + yz * north + zz * down)
 
 
-@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1])")
-def add_corner_sources(
-    nodes: Array, sources: Array, stations: Array, projections: Array, corners: Array, data: Array
-) -> None:
+@typed
+def add_corner_sources(nodes: Double2, sources: Double2, receivers: Receivers, corners: Double2, data: Double1) -> None:
     """Add the field of (3, n) nodes, each with the alternating sum of its cells' magnetizations.
 
     n must be a whole number of SIMD values.
     """
-    length, row = nodes.shape[1], corners.shape[1]
+    (stations, projections), length, row = receivers, nodes.shape[1], corners.shape[1]
     for start in range(0, length, row):
         count = min(row, length - start)
         for datum in range(len(data)):

@@ -1,16 +1,34 @@
 """Stations as the kernels take them."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.arrays import Double2
 from ..mesh import Array
+from ..survey import Survey
 from ..terrain import Terrain
 
 log = logging.getLogger(__name__)
 
 _SNAP = 1e-8  # metres: above the rounding of UTM coordinates and of summed widths
 _NUDGE = 1e-6  # of the smallest cell side
+
+
+class Receivers(NamedTuple):
+    """For each row, its station's offset from the mesh's origin and its unit projection."""
+
+    places: Double2
+    projections: Double2
+
+    @classmethod
+    def of(cls, terrain: Terrain, survey: Survey) -> "Receivers":
+        places = place_stations(terrain, survey.stations)
+        return cls(np.repeat(places, survey.rows_per_station, axis=0), survey.projections)
+
+    def take(self, rows: slice | Array) -> "Receivers":
+        return Receivers(self.places[rows], self.projections[rows])
 
 
 def place_stations(terrain: Terrain, stations: Array, warn: bool = False) -> Array:

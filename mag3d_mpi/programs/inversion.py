@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..api.advice import review_survey
 from ..api.inverting import describe, gathered, report_outcome, scattered, start_inversion
-from ..api.loading import load_operator
+from ..api.loading import load_matrix
 from ..errors import TARGET_MISSED, InputError, Stopped
 from ..formats.stored.checkpoint import fingerprints, read_checkpoint
 from ..formats.stored.matrix import MatrixFile
@@ -95,12 +95,12 @@ def _prepare(
         shared = comm.broadcast(read and (read.control, read.survey))
         assert shared
         control, survey = shared
-        operator, gram = load_operator(comm, read.matrix if read else None, control.stream_matrix, inverting=True)
-        cells = CellInputs.scattered(operator.slab, read.cells if read else None)
-        saved = scattered(operator.slab, read.saved if read else None)
+        matrix = load_matrix(comm, read.matrix if read else None, control.stream_matrix, inverting=True)
+        cells = CellInputs.scattered(matrix.operator.slab, read.cells if read else None)
+        saved = scattered(matrix.operator.slab, read.saved if read else None)
     with phase("setting up"):
         return (
-            start_inversion(operator, gram, survey, cells, control.settings, saved),
+            start_inversion(matrix, survey, cells, control.settings, saved),
             control,
             read.outputs if read else None,
         )

@@ -3,7 +3,7 @@
 from contextlib import ExitStack, closing
 
 from ..api.advice import review_survey
-from ..api.loading import load_operator
+from ..api.loading import load_matrix
 from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.model import read_ground_model
 from ..formats.ubc.observations import read_survey, write_survey
@@ -25,7 +25,7 @@ def magpre3d(job: Job) -> None:
 
         with phase("reading"):
             matrix, model = comm.on_root(read) or (None, None)
-            operator, _ = load_operator(comm, matrix, streamed=True)
+            loaded = load_matrix(comm, matrix, streamed=True)
         with phase("product"):
-            rows, survey = operator.matvec(operator.slab.scatter(model)), operator.header.survey
+            rows, survey = loaded.operator.matvec(loaded.operator.slab.scatter(model)), loaded.header.survey
     comm.on_root(lambda: write_survey("magpre3d.mag", survey.with_data(survey.data_from_rows(rows))))

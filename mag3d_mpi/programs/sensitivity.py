@@ -7,12 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..api.loading import load_operator
-from ..api.memory import BUILDING_REMEDY, INVERTING_REMEDY, JobSize
-from ..api.steps import forward_data, make_weights, new_header, require_suitable, vector_weights
-from ..compiled.cache import prepare_kernels
-from ..engines.wavelet.build import BuiltRows, RankBuilder, build_rows
-from ..engines.wavelet.matrix import CellWeights, MatrixHeader
+from ..api.loading import forecast_here, load_matrix
+from ..api.steps import forward_data, make_weights, require_suitable, sensitivity_sums, vector_weights
+from ..engines.header import CellWeights, MatrixHeader
+from ..engines.protocol import Engine
 from ..errors import Mag3dError
 from ..formats.stored.matrix import MatrixFile, writing_matrix
 from ..formats.ubc.model import AIR_WEIGHT, read_cell_weights, write_model
@@ -37,22 +35,26 @@ _DIAGNOSTIC_MODEL, _DIAGNOSTIC_ROWS = 0.1, 256
 
 def magsen3d(job: Job) -> None:
     comm = job.comm
-    control, header = read_header(job, 1)
+    control, header, engine = read_header(job, 1)
     with phase("weights"):
         weights = cell_weights(comm, control, header)
-    built = _build(comm, header, None if weights is None else CellWeights(weights))
+    mean = _build(comm, header, engine, None if weights is None else CellWeights(weights))
+    if engine.rough_weights:
+        with phase("mean sensitivities"):
+            slab, sums = sensitivity_sums(comm, header, header.survey.field.direction[None], rough=True)
+            mean = slab.gather(sums[0])
     with phase("writing"):
-        comm.use_on_root(built.mean_sensitivity, lambda mean: _write_cells("sensitivity.txt", mean, header))
+        comm.use_on_root(mean, lambda mean: _write_cells("sensitivity.txt", mean, header))
     if control.diagnostics:
         with phase("diagnostics"):
             _diagnose(comm)
 
 
 def mvisen(job: Job) -> None:
-    _, header = read_header(job, 3)
+    _, header, engine = read_header(job, 3)
     with phase("weights"):
-        cells, means = vector_weights(job.comm, header) or (None, None)
-    _build(job.comm, header, cells)
+        cells, means = vector_weights(job.comm, header, engine.rough_weights) or (None, None)
+    _build(job.comm, header, engine, cells)
 
     def write(by_axis: Array) -> None:
         for axis, mean in zip("xyz", by_axis):
@@ -62,7 +64,7 @@ def mvisen(job: Job) -> None:
         job.comm.use_on_root(means, write)
 
 
-def read_header(job: Job, components: int) -> tuple[SensitivityControl, MatrixHeader]:
+def read_header(job: Job, components: int) -> tuple[SensitivityControl, MatrixHeader, Engine]:
     def read() -> tuple[SensitivityControl, MatrixHeader]:
         control = (read_sensitivity_control if components == 1 else read_vector_sensitivity_control)(job.control())
         log.info("control file layout: %s; compression: %s", control.layout, control.compression)
@@ -70,15 +72,15 @@ def read_header(job: Job, components: int) -> tuple[SensitivityControl, MatrixHe
         if isinstance(control.weights, WeightControl):
             with control.weights.line.blamed():
                 require_suitable(control.weights.weighting, terrain, survey.stations)
-        return control, new_header(terrain, survey, components, control.compression, control.weights_inside)
+        return control, MatrixHeader(terrain, survey.with_data(None), components, control.compression, control.weights_inside)
 
     comm = job.comm
     with phase("reading"):
         control, header = comm.from_root(read)
-    comm.require_memory(
-        JobSize.of(header).building(comm.team.threads, comm.is_root), "building the matrix", BUILDING_REMEDY
-    )
-    return control, header
+    engine = header.engine(comm)
+    costs = engine.costs()
+    comm.require_memory(forecast_here(comm, header, costs).building_bytes(comm.is_root), "building the matrix", costs.remedy)
+    return control, header, engine
 
 
 def cell_weights(comm: Communicator, control: SensitivityControl, header: MatrixHeader) -> Array | None:
@@ -91,36 +93,19 @@ def cell_weights(comm: Communicator, control: SensitivityControl, header: Matrix
     return comm.on_root(lambda: terrain.ground().astype(float))
 
 
-def _build(comm: Communicator, header: MatrixHeader, cells: CellWeights | None) -> BuiltRows:
-    name = MATRIX_NAMES[header.components]
-    prepare_kernels(comm)
+def _build(comm: Communicator, header: MatrixHeader, engine: Engine, cells: CellWeights | None) -> Array | None:
+    name, weights = MATRIX_NAMES[header.components], cells.weights if cells else None
     with phase("loading kernels"):
-        builder = RankBuilder(comm, header, cells.weights if cells else None)
-        _look_ahead(comm, JobSize.of(header, builder.sample(4).counts.mean() * header.rows), name)
+        _look_ahead(comm, forecast_here(comm, header, engine.costs(weights, 4)), name)
     with ExitStack() as stack:
-        writer = comm.on_root(lambda: stack.enter_context(writing_matrix(name)))
-        with phase("rows"):
-            built = build_rows(comm, header, builder, writer.append if writer else lambda _: None)
-
-        def finish() -> None:
-            assert writer and cells
-            writer.finish(header, cells, built.index)
-            stack.close()
-
+        writer = comm.on_root(lambda: cells and stack.enter_context(writing_matrix(name, header, cells, engine.format_version)))
+        built = engine.build(weights, writer, to_file=True)
         with phase("finishing the matrix"):
-            comm.on_root(finish)
-    index, dense = built.index, header.rows * header.components * header.terrain.ground_count
-    nonzeros = max(int(index.counts.sum()), 1)
-    log.info(
-        "%s: %s non-zeros, %s, compression ratio %.1f", name, f"{nonzeros:,}", size(8 * nonzeros), dense / nonzeros
-    )
-    log.info(
-        "achieved relative error of the rows: %.4g at most, %.4g on average", index.errors.max(), index.errors.mean()
-    )
-    return built
+            comm.on_root(stack.close)
+    return built.mean_sensitivity
 
 
-def _look_ahead(comm: Communicator, job: JobSize, name: str) -> None:
+def _look_ahead(comm: Communicator, job: "Forecast", name: str) -> None:
     """From a few rows, say before the long work what will not fit. The estimate is rough, so be lenient."""
 
     def check_disk() -> None:
@@ -132,8 +117,8 @@ def _look_ahead(comm: Communicator, job: JobSize, name: str) -> None:
             )
 
     comm.on_root(check_disk)
-    if shortage := comm.memory_shortage(job.inverting(comm.size, comm.team.threads, comm.is_root)):
-        log.warning("on these ranks the inversion would need %s; %s", shortage, INVERTING_REMEDY)
+    if shortage := comm.memory_shortage(job.inverting_bytes(comm.is_root)):
+        log.warning("on these ranks the inversion would need %s; %s", shortage, job.engine.remedy)
 
 
 def _write_cells(name: str, values: Array, header: MatrixHeader) -> None:
@@ -144,12 +129,12 @@ def _diagnose(comm: Communicator) -> None:
     """Compare the matrix, as an inversion will read it, with the uncompressed kernel."""
     with ExitStack() as stack:
         matrix = comm.on_root(lambda: stack.enter_context(closing(MatrixFile(MATRIX_NAMES[1]))))
-        operator, _ = load_operator(comm, matrix)
-    header, slab = operator.header, operator.slab
+        loaded = load_matrix(comm, matrix)
+    header, operator, slab = loaded.header, loaded.operator, loaded.operator.slab
     terrain, survey = header.terrain, header.survey
     total, progress = np.zeros(slab.shape), Progress("diagnostics", header.rows)
     for start in range(0, header.rows, _DIAGNOSTIC_ROWS):
-        for row in operator.rows_in_cells(np.arange(start, min(start + _DIAGNOSTIC_ROWS, header.rows))):
+        for row in operator.dense_rows(np.arange(start, min(start + _DIAGNOSTIC_ROWS, header.rows))):
             total += abs(row[0])
         comm.total()
         progress.update(start + _DIAGNOSTIC_ROWS)

@@ -1,41 +1,26 @@
-"""The field of a model without the compressed matrix. Each rank sums over its own slab."""
+"""The field of a model, summed over every cell. Each rank takes its own slab."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...compiled.arrays import aligned_zeros
-from ...compiled.lanes import WIDE_LANES
+from ...compiled.arrays import WIDE_LANES, aligned_zeros, whole_lanes
 from ...mesh import Array
 from ...parallel.slab import Slab
-from ...parallel.threads import Team
 from ...physics import panels
 from ...physics.prism import add_corner_sources
-from ...progress import Progress
-from ..wavelet.matrix import LEAST_REACH, Receivers
+from ...physics.stations import Receivers
 
-# Between progress reports and looks for a signal; about a second of work for each thread.
-_ENTRIES_A_ROUND = 1e9
-_EXACT_COST = 20  # of a node, in far-field entries
-_NODES_AT_ONCE = 1 << 18
-_SAMPLES = 2  # of each of three kinds
-_ALLOWED_ERROR = 0.01  # standard deviations, rms
+NODE_SECONDS, CELL_SECONDS = 6e-9, 0.5e-9  # for a row: exactly, and by the far-field series
+_NODES_AT_ONCE = 1 << 16
 
 
-def in_rounds(slab: Slab, name: str, rows: int, entries_a_row: float, work: Callable[[slice], object]) -> None:
-    """Call `work` on consecutive rows, with progress shown and signals obeyed in between."""
-    comm = slab.comm
-    step = int(_ENTRIES_A_ROUND / comm.largest(max(entries_a_row, 1) / comm.team.threads))
-    step = max(step // panels.BATCH, 1) * panels.BATCH
-    progress = Progress(name, rows)
-    for start in range(0, rows, step):
-        work(slice(start, min(start + step, rows)))
-        comm.total()
-        progress.update(start + step)
-
-
-def batches(rows: slice, size: int = panels.BATCH) -> list[slice]:
-    return [slice(start, min(start + size, rows.stop)) for start in range(rows.start, rows.stop, size)]
+def _by_batch(slab: Slab, name: str, rows: int, seconds_a_row: float, work: Callable[[int, slice], None]) -> None:
+    team = slab.comm.team
+    for part in slab.comm.in_rounds(name, rows, seconds_a_row):
+        step = max(min(panels.BATCH, -(-len(part) // team.threads)), 1)
+        batches = [slice(start, min(start + step, part.stop)) for start in part[::step]]
+        team.deal(lambda member, n: work(member, batches[n]), len(batches))  # noqa: B023
 
 
 class CornerSources:
@@ -45,87 +30,60 @@ class CornerSources:
     """
 
     def __init__(self, slab: Slab, sources: Array, model: Array) -> None:
-        self._slab, self._groups = slab, []
-        east, north, down = slab.mesh.local_nodes
+        self._slab, self._sources, self._model = slab, sources, model
+        self._south = slab.beside(model)[0][:, None]
+
+    def _groups(self) -> Iterator[tuple[Array, Array]]:
+        """The places and strengths of the nodes. Node plane n lies south of cell plane n."""
+        slab, model, (east, north, down) = self._slab, self._model, self._slab.mesh.local_nodes
         step = max(_NODES_AT_ONCE // (len(east) * len(down)), 1)
-        # Node plane n lies between cell planes n - 1 and n. A slab owns those on its south sides.
-        south = slab.beside(model)[0][:, None]
-        beyond = np.zeros_like(south)[:, : int(slab.size > 0 and slab.planes.stop == len(north) - 1)]
-        cells = np.concatenate([south, model, beyond], axis=1)
-        for start in range(0, cells.shape[1] - 1, step):
-            sums = -np.diff(cells[:, start : start + step + 1], axis=1)
-            sums = np.diff(np.diff(sums, axis=2, prepend=0, append=0), axis=3, prepend=0, append=0)
+        planes = slab.shape[0] + (slab.size > 0 and slab.planes.stop == len(north) - 1)
+        for start in range(0, planes, step):
+            cells = np.zeros((len(model), min(step, planes - start) + 1, len(east) + 1, len(down) + 1))
+            own = model[:, start : start + step]
+            cells[:, 1 : 1 + own.shape[1], 1:-1, 1:-1] = own
+            cells[:, :1, 1:-1, 1:-1] = model[:, start - 1 : start] if start else self._south
+            sums = np.diff(np.diff(cells[:, :-1] - cells[:, 1:], axis=2), axis=3)
             used = np.asarray(sums.any(axis=0))
             if count := np.count_nonzero(used):
-                nodes, strengths = np.zeros((2, 3, count + -count % WIDE_LANES))
-                for row, places in zip(
-                    nodes, (east[:, None], north[slab.planes.start + start :][: len(used), None, None], down)
-                ):
+                nodes, strengths = np.zeros((2, 3, whole_lanes(count, WIDE_LANES)))
+                for row, places in zip(nodes, (east[:, None], north[slab.planes.start + start :][: len(used), None, None], down)):
                     row[:count] = np.broadcast_to(places, used.shape)[used]
-                strengths[:, :count] = sources.T @ np.array([component[used] for component in sums])
-                self._groups.append((nodes, strengths))
-        self.cost = _EXACT_COST * sum(nodes.shape[1] for nodes, _ in self._groups)
+                strengths[:, :count] = self._sources.T @ np.array([component[used] for component in sums])
+                yield nodes, strengths
+
+    def sample(self, receivers: Receivers) -> tuple[Array, float]:
+        """The field at a few rows, with no nodes kept; and the seconds that one more row would take."""
+        comm, data, count = self._slab.comm, np.zeros(len(receivers.places)), 0
+        corners = aligned_zeros((3, 512), float)
+        for nodes, strengths in self._groups():
+            add_corner_sources(nodes, strengths, receivers, corners, data)
+            count += nodes.shape[1]
+        return comm.allreduce(data), NODE_SECONDS * comm.total(count)[0]
 
     def response(self, receivers: Receivers) -> Array:
-        comm, data = self._slab.comm, np.zeros(len(receivers.places))
+        comm, data, groups = self._slab.comm, np.zeros(len(receivers.places)), list(self._groups())
         corners = [aligned_zeros((3, 512), float) for _ in range(comm.team.threads)]
 
         def work(member: int, rows: slice) -> None:
-            for nodes, strengths in self._groups:
-                add_corner_sources(nodes, strengths, *receivers.take(rows), corners[member], data[rows])
+            for nodes, strengths in groups:
+                add_corner_sources(nodes, strengths, receivers.take(rows), corners[member], data[rows])
 
-        in_rounds(self._slab, "forward modelling", len(data), self.cost, _by_batch(comm.team, work))
+        _by_batch(self._slab, "forward modelling", len(data), NODE_SECONDS * sum(n.shape[1] for n, _ in groups), work)
         return comm.allreduce(data)
 
 
-def _by_batch(team: Team, work: Callable[[int, slice], None]) -> Callable[[slice], object]:
-    def deal(rows: slice) -> None:
-        parts = batches(rows, min(panels.BATCH, -(-(rows.stop - rows.start) // team.threads)))
-        team.deal(lambda member, n: work(member, parts[n]), len(parts))
+def series_response(slab: Slab, sources: Array, model: Array, receivers: Receivers, reach: float) -> Array:
+    """Exact within `reach` of a cell's longest sides, and by the far-field series beyond."""
+    cells, moments = panels.Cells.of(slab.mesh, sources, reach, slab.planes), panels.to_panels(model * slab.mesh.volumes(slab.planes))
+    scratch = [panels.Scratch.of(slab.mesh, len(sources)) for _ in range(slab.comm.team.threads)]
+    occupied = np.asarray(moments.any(axis=(2, 4)))
+    bottom = np.where(occupied.any(axis=2), occupied.shape[2] - occupied[..., ::-1].argmax(axis=2), 0)
+    layers = np.stack([occupied.argmax(axis=2), bottom], axis=2).astype(np.int64, order="C")
+    data = np.zeros(len(receivers.places))
 
-    return deal
+    def work(member: int, rows: slice) -> None:
+        panels.add_response(cells, scratch[member], receivers.take(rows), moments, layers, data[rows])
 
-
-class UncompressedPass:
-    """The true response to well within the data's deviations, at the far-field kernel's speed.
-
-    A few rows are also computed exactly each time. Where the deviations are so small that the
-    series shows, the exact zone widens, if need be to the whole mesh.
-    """
-
-    def __init__(self, slab: Slab, receivers: Receivers, sources: Array, data: Array, deviations: Array) -> None:
-        self._slab, self._receivers, self._sources = slab, receivers, sources
-        spread = np.linspace(0, len(data) - 1, 2 * _SAMPLES + 1).astype(int)[1::2]
-        precise, strong = (np.argsort(key, kind="stable")[:_SAMPLES] for key in (deviations, -abs(data) / deviations))
-        stations = np.unique(np.r_[spread, precise, strong])
-        per_station = len(receivers.places) // len(data)
-        self._sample = receivers.take((stations[:, None] * per_station + np.arange(per_station)).ravel())
-        self._sample_deviations = np.repeat(deviations[stations], per_station)
-
-    def __call__(self, model: Array) -> Array:
-        slab = self._slab
-        corners = CornerSources(slab, self._sources, model)
-        if slab.comm.total(corners.cost)[0] <= model.shape[0] * slab.mesh.size:
-            return corners.response(self._receivers)
-        exact = corners.response(self._sample)
-        moments = panels.to_panels(model * slab.mesh.volumes(slab.planes))
-        for reach in LEAST_REACH, 2 * LEAST_REACH, 4 * LEAST_REACH:
-            errors = (self._series(self._sample, moments, reach) - exact) / self._sample_deviations
-            if slab.comm.agree(float(np.sqrt(np.mean(errors**2)))) <= _ALLOWED_ERROR:
-                return self._series(self._receivers, moments, reach)
-        return corners.response(self._receivers)
-
-    def _series(self, receivers: Receivers, moments: Array, reach: float) -> Array:
-        slab, team = self._slab, self._slab.comm.team
-        geometry = panels.geometry_of(slab.mesh, self._sources, reach, slab.planes)
-        scratch = [panels.scratch_for(slab.mesh, len(self._sources)) for _ in range(team.threads)]
-        occupied = np.asarray(moments.any(axis=(2, 4)))
-        bottom = np.where(occupied.any(axis=2), occupied.shape[2] - occupied[..., ::-1].argmax(axis=2), 0)
-        layers = np.stack([occupied.argmax(axis=2), bottom], axis=2).astype(np.int64, order="C")
-        data = np.zeros(len(receivers.places))
-
-        def work(member: int, rows: slice) -> None:
-            panels.add_response(*geometry, *scratch[member], *receivers.take(rows), moments, layers, data[rows])
-
-        in_rounds(slab, "uncompressed pass", len(data), moments.size, _by_batch(team, work))
-        return slab.comm.allreduce(data)
+    _by_batch(slab, "uncompressed pass", len(data), CELL_SECONDS * moments.size, work)
+    return slab.comm.allreduce(data)

@@ -1,73 +1,71 @@
-"""Weights that sum over all stations. Each rank makes those of its own slab."""
+"""Weights that sum over all stations, the far ones lumped. Each rank makes those of its own slab."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ...compiled.arrays import aligned_zeros
-from ...compiled.lanes import LANES
-from ...mesh import Array
+from ...compiled.arrays import LANES, aligned_zeros
+from ...mesh import Array, Mesh
 from ...parallel.slab import Slab
 from ...physics import panels
-from ...physics.distance import add_squared_means
-from ..wavelet.matrix import LEAST_REACH, Receivers
-from .response import batches, in_rounds
+from ...physics.distance import squared_means
+from ...physics.lumps import Rule, lumps_for, tree_of
+from ...physics.moments import sum_moments
+from ...physics.stations import Receivers
+from ...physics.tiles import Tiles
+from ...terrain import Terrain
 
-_STATIONS_A_SUM = 512  # float32 sums stay accurate over this many
-
-
-def _plane_groups(slab: Slab) -> list[slice]:
-    """The slab's planes, in a group for each thread."""
-    first, planes = slab.planes.start, slab.shape[0]
-    groups = np.array_split(np.arange(first, first + planes), min(slab.comm.team.threads, max(planes, 1)))
-    return [slice(group[0], group[-1] + 1) if planes else slab.planes for group in groups]
-
-
-def _zero_panels(slab: Slab, planes: slice, components: int) -> Array:
-    mesh = slab.mesh
-    return aligned_zeros((panels.tile_count(mesh), planes.stop - planes.start, components, len(mesh.down), LANES))
+_DISTANCE_TOLERANCE = 2e-5  # keeps the weights within 2e-4
+# The sensitivities' sums: (tolerance, exact reach) for within 5%, and for within 1%.
+ROUGH, CLOSE = (1e-3, 2.2), (5e-5, panels.LEAST_REACH)
+_SECONDS_A_CELL = 3e-7
 
 
-def distance_weights(slab: Slab, places: Array, exponent: float, offset: float) -> Array:
+def _by_plane(slab: Slab, name: str, work: Callable[[int, int], None]) -> None:
+    comm, (planes, *side) = slab.comm, slab.shape
+    for part in comm.in_rounds(name, planes, _SECONDS_A_CELL * side[0] * side[1]):
+        comm.team.deal(lambda member, n: work(member, part[n]), len(part))  # noqa: B023
+
+
+def distance_weights(slab: Slab, terrain: Terrain, places: Array, exponent: float, offset: float) -> Array:
     """The slab's distance weights, not yet normalized. `places` are offsets from the mesh's origin."""
-    mesh, groups = slab.mesh, _plane_groups(slab)
+    mesh, threads = slab.mesh, range(slab.comm.team.threads)
     # In this unit the nearest and farthest cells' high powers both stay within float32's range.
-    extent = max(nodes[-1] for nodes in mesh.local_nodes)
-    gap = np.linalg.norm(np.maximum(0, np.maximum(-places, places - [n[-1] for n in mesh.local_nodes])), axis=1).min()
-    unit = float(np.sqrt((mesh.smallest_side / 4 + offset + gap) * (extent + offset + gap)))
-    layouts, places = [panels.lay_out(mesh, planes) for planes in groups], places / unit
-    sums = [_zero_panels(slab, planes, 1) for planes in groups]
-
-    def work(rows: slice) -> None:
-        def group(member: int) -> None:
-            (edges, starts), scratch = layouts[member], aligned_zeros((2, LANES))
-            for start in range(rows.start, rows.stop, _STATIONS_A_SUM):
-                stations = places[start : min(start + _STATIONS_A_SUM, rows.stop)]
-                add_squared_means(edges / unit, starts, stations, exponent, offset / unit, scratch, sums[member])
-
-        slab.comm.team.run(group, len(groups))
-
-    in_rounds(slab, "distance weights", len(places), slab.size, work)
-    return np.concatenate([panels.from_panels(part, mesh)[0] for part in sums]).astype(float) ** 0.25
+    extent = np.array([nodes[-1] for nodes in mesh.local_nodes])
+    gap = np.linalg.norm(np.maximum(0, np.maximum(-places, places - extent)), axis=1).min()
+    unit = float(np.sqrt((mesh.smallest_side / 4 + offset + gap) * (extent.max() + offset + gap)))
+    tiles, tree = Tiles.of(terrain, slab.planes, unit), tree_of(places / unit)
+    rule = Rule(round(2 * exponent), offset / unit, _DISTANCE_TOLERANCE)
+    lumps, scratch = [lumps_for(tree) for _ in threads], [aligned_zeros((3, LANES)) for _ in threads]
+    sums = np.zeros(slab.shape, np.float32)
+    _by_plane(
+        slab,
+        "distance weights",
+        lambda n, plane: squared_means(tiles, tree, rule, lumps[n], exponent, plane, scratch[n], sums),
+    )
+    return np.sqrt(np.sqrt(sums, dtype=float))
 
 
-def sensitivity_moments(slab: Slab, receivers: Receivers) -> Array:
-    """Means over the rows, for unit magnetizations east, north and down, of G / V.
+def sensitivity_moments(
+    slab: Slab, terrain: Terrain, receivers: Receivers, sources: Array, closeness: tuple[float, float]
+) -> Array:
+    """Means over the rows of G / V, in float32, for unit fields in the directions `sources`.
 
-    The first three are of its size, and the last six of the products ee, nn, dd, en, ed, nd.
+    For one source that is its size. For three, a, b and c, their sizes and then the products aa, bb, cc, ab, ac
+    and bc, these in units of the smallest cell side.
     """
-    mesh, groups = slab.mesh, _plane_groups(slab)
-    # With the smallest side as the unit of length, squares stay well within float32's range.
-    unit = mesh.smallest_side**3
-    geometries = [panels.geometry_of(mesh, unit * np.eye(3), LEAST_REACH, planes) for planes in groups]
-    scratch = [panels.scratch_for(mesh, 3) for _ in groups]
-    sums = [_zero_panels(slab, planes, 9) for planes in groups]
-
-    def work(rows: slice) -> None:
-        def group(member: int) -> None:
-            for batch in batches(rows):
-                panels.add_moments(*geometries[member], *scratch[member], *receivers.take(batch), sums[member])
-
-        slab.comm.team.run(group, len(groups))
-
-    in_rounds(slab, "sensitivity weights", len(receivers.places), 3 * slab.size, work)
-    moments = np.concatenate([panels.from_panels(part, mesh) for part in sums], axis=1)
-    return moments / (len(receivers.places) * unit ** np.repeat([1, 2], [3, 6])).reshape(9, 1, 1, 1)
+    mesh, threads, (tolerance, reach) = slab.mesh, range(slab.comm.team.threads), closeness
+    unit = mesh.smallest_side**3  # so that squares stay well within float32's range
+    tiles, tree, tile = Tiles.of(terrain, slab.planes), tree_of(*receivers), Mesh((0, 0, 0), [1], [1], mesh.down)
+    sums, rule = np.zeros((1 if len(sources) == 1 else 9, *slab.shape), np.float32), Rule(3, 0.0, tolerance)
+    spaces = [
+        (lumps_for(tree), panels.Cells.of(tile, unit * sources, reach), panels.Scratch.of(tile, len(sources)))
+        for _ in threads
+    ]
+    totals = [aligned_zeros((len(sums), len(mesh.down), LANES)) for _ in threads]
+    _by_plane(
+        slab, "mean sensitivities", lambda n, plane: sum_moments(tiles, tree, rule, *spaces[n], plane, totals[n], sums)
+    )
+    sums /= len(receivers.places)
+    sums[:3] /= unit
+    return sums

@@ -12,11 +12,14 @@ from ...mesh import Array
 from ...parallel.communicator import Communicator
 from ...physics import panels
 from ...progress import Progress
-from .matrix import BLOCK_ENTRIES, Block, MatrixHeader, Receivers, RowIndex
+from ...physics.stations import Receivers
+from ...survey import spread_over
+from ..header import MatrixHeader
+from .matrix import BLOCK_ENTRIES, Block, RowIndex
+from .transform import Bases
 from .rows import RowBuilder
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 0.03, 0.5  # seconds
-_GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly, and fall in step with no survey's lines
 _ROWS_A_TASK = 32
 _ROWS_A_SUM = 512  # float32 sums stay accurate over this many
 
@@ -36,13 +39,13 @@ class BuiltRows:
 class RankBuilder:
     """A rank's row builders, one a thread. `weights` need only be given on rank 0."""
 
-    def __init__(self, comm: Communicator, header: MatrixHeader, weights: Array | None) -> None:
+    def __init__(self, comm: Communicator, header: MatrixHeader, bases: Bases, weights: Array | None) -> None:
         self._comm, self._header = comm, header
         self._receivers = Receivers.of(header.terrain, header.survey)
         scales = comm.broadcast(None if weights is None else _scales(header, weights))
         assert scales is not None
         scales = aligned(scales)
-        self._builders = [RowBuilder(header, scales) for _ in range(comm.team.threads)]
+        self._builders = [RowBuilder(header, bases, scales) for _ in range(comm.team.threads)]
         self._magnitudes, self._unsummed = np.zeros_like(self._builders[0].magnitudes), 0
 
     def build(self, rows: Array, chore: Callable[[], None] = lambda: None) -> tuple[Array, ...]:
@@ -58,7 +61,7 @@ class RankBuilder:
         def work(member: int, task: int) -> list[tuple[Array, ...]]:
             if not task:
                 chore()
-            return self._builders[member].build(*self._receivers.take(tasks[task]))
+            return self._builders[member].build(self._receivers.take(tasks[task]))
 
         pieces = [piece for part in self._comm.team.deal(work, len(tasks)) for piece in part]
         self._unsummed += sum(map(len, tasks))
@@ -68,9 +71,7 @@ class RankBuilder:
 
     def sample(self, rows: int) -> Block:
         """Rows from all over the survey, to estimate the matrix by. They do not count as built."""
-        total = self._header.rows
-        chosen = np.unique((np.arange(1, rows + 1) * _GOLDEN_RATIO % 1 * total).astype(int))
-        block = Block(*self.build(chosen)[:3])
+        block = Block(*self.build(spread_over(self._header.rows, rows))[:3])
         self._sum_magnitudes()
         self._magnitudes.fill(0)
         return block

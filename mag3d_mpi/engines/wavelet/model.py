@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiled.arrays import aligned_zeros
-from ...compiled.lanes import WIDE_LANES
+from ...compiled.arrays import WIDE_LANES, aligned_zeros
 from ...mesh import Array
 from ...parallel.threads import Team, shares
 from .basis import AxisBasis, Step
@@ -36,7 +35,7 @@ class _Axis:
         outputs = basis.outputs[coefficients].tolist()
         backward = {slot: readers[slot] for slot in reversed(readers) if readers[slot]}
         inputs = list(samples)
-        return cls(pack(inputs, steps, outputs, float), pack(outputs, backward, inputs, float), coefficients)
+        return cls(pack(inputs, steps, outputs), pack(outputs, backward, inputs), coefficients)
 
 
 class SlabTransform:
@@ -90,9 +89,9 @@ class SlabTransform:
         self._team.split(lambda a, b: np.matmul(lines[a:b], matrix, out=results[a:b]), len(lines), given.size)
 
     def _pass(self, program: Program, given: Array, result: Array) -> None:
-        groups, steps = given.shape[0] * given.shape[2] // WIDE_LANES, tuple(program)
+        groups = given.shape[0] * given.shape[2] // WIDE_LANES
         bounds = shares(groups, self._team.members_for(groups, given.size))
         self._team.run(
-            lambda n: transform_middle_axis(steps, given, result, bounds[n], bounds[n + 1], self._work[n]),
+            lambda n: transform_middle_axis(program, given, result, bounds[n], bounds[n + 1], self._work[n]),
             len(bounds) - 1,
         )

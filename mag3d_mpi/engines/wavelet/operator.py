@@ -11,7 +11,11 @@ from ...mesh import Array
 from ...parallel.communicator import Communicator
 from ...parallel.slab import Slab
 from . import products
-from .matrix import BLOCK_ENTRIES, Block, MatrixHeader, RowIndex, RowStore, balanced_bounds
+from ..header import MatrixHeader
+from ..protocol import Reader
+from .matrix import BLOCK_ENTRIES, Block, RowIndex, balanced_bounds
+from .products import SparseRows
+from .transform import Bases
 from .model import SlabTransform
 
 
@@ -52,7 +56,7 @@ class StreamedRows:
     The blocks have about equal non-zeros, and go round the ranks in turn. `store` is needed on rank 0.
     """
 
-    def __init__(self, comm: Communicator, header: MatrixHeader, index: RowIndex, store: RowStore | None) -> None:
+    def __init__(self, comm: Communicator, header: MatrixHeader, index: RowIndex, store: Reader | None) -> None:
         self._comm, self._store, self._counts = comm, store, index.counts
         self._numbers = _column_numbers(header, index) if comm.is_root else None
         per_station = header.survey.rows_per_station
@@ -62,7 +66,8 @@ class StreamedRows:
     def __iter__(self) -> Iterator[Rows]:
         comm, bounds, failure = self._comm, self._bounds.tolist(), None
         ends = np.r_[0, np.cumsum(self._counts)][bounds].tolist()
-        reader = self._store.read(list(pairwise(ends))) if self._store else iter(())
+        parts = ("columns", "values") if self._store else ()
+        reader = zip(*(self._store.pieces(name, list(pairwise(ends))) for name in parts))  # type: ignore[union-attr]
         for turn in range(0, len(bounds) - 1, comm.size):
             own = None if comm.is_root else comm.receive(0)
             for rank in range(comm.size if comm.is_root else 0):
@@ -84,18 +89,16 @@ class StreamedRows:
         comm.raise_together(failure)
 
 
-class Operator:
-    """Products with the compressed G. Models are (components, planes, east, down) arrays on `slab`.
+class WaveletOperator:
+    """Products with the compressed G. `scale` is this rank's slab of the cell weights over their largest."""
 
-    Vectors over the rows are whole on every rank. `weights` is this rank's slab of the cell weights.
-    """
-
-    def __init__(self, slab: Slab, header: MatrixHeader, index: RowIndex, weights: Array, rows: Iterable[Rows]) -> None:
-        self.slab, self.header, self.index, self.weights = slab, header, index, weights
-        self.model_shape = (header.components, *slab.shape)
-        self.products = 0.0  # a product with G or its transpose counts a half
-        self._comm, self._rows = slab.comm, rows
-        self.scale = weights / slab.comm.largest(weights.max(initial=0))
+    def __init__(
+        self, slab: Slab, header: MatrixHeader, bases: Bases, index: RowIndex, scale: Array, rows: Iterable[Rows]
+    ) -> None:
+        self.slab, self.model_shape, self.products = slab, (header.components, *slab.shape), 0.0
+        self.row_errors, self.entries = index.errors, int(index.counts.sum())
+        self._comm, self._rows, self._scale, self._norms = slab.comm, rows, scale, index.norms
+        self._per_station = header.survey.rows_per_station
 
         # The components share a transform, over the coefficients that any of them uses.
         used = index.used_columns.astype(np.int64)
@@ -103,33 +106,34 @@ class Operator:
         if header.components > 1:
             chosen, places = np.unique(used % slab.mesh.size, return_inverse=True)
             self._places = places + used // slab.mesh.size * len(chosen)
-        self._transform = SlabTransform(header.bases, slab.planes, chosen, slab.comm.team)
+        self._transform = SlabTransform(bases, slab.planes, chosen, slab.comm.team)
         self._coefficients = np.zeros((header.components, len(chosen)))
         self._sums = np.zeros((slab.comm.team.threads, len(used)))
 
     def matvec(self, model: Array) -> Array:
-        vector, result = self._analyse(model), np.zeros(self.header.rows)
-        self._sweep(lambda _, rows, arrays: products.multiply(*arrays, vector, result[rows]))
+        vector, result = self._analyse(model), np.zeros(len(self._norms))
+        self._sweep(lambda _, rows, arrays: products.multiply(arrays, vector, result[rows]))
         self.products += 0.5
         return self._comm.allreduce(result)
 
     def rmatvec(self, values: Array) -> Array:
         values = np.array(values, float)
         self.products += 0.5
-        return self._summed(lambda total, rows, arrays: products.add_transposed(*arrays, values[rows], total))
+        return self._summed(lambda total, rows, arrays: products.add_transposed(arrays, values[rows], total))
 
     def normal(self, model: Array, factors: Array) -> Array:
-        """J'J times the model, where a station's row of J is the sum of its rows times `factors`."""
         vector, per_station = self._analyse(model), factors.shape[1]
         self.products += 1
         return self._summed(
             lambda total, rows, arrays: products.add_normal(
-                *arrays, factors[rows.start // per_station : rows.stop // per_station], vector, total
+                arrays, factors[rows.start // per_station : rows.stop // per_station], vector, total
             )
         )
 
-    def rows_in_cells(self, chosen: Array) -> Iterator[Array]:
-        """This rank's slab of each of the chosen rows of the compressed G, which must be few."""
+    def row_norms(self, scale: Array) -> Array:
+        return self._norms
+
+    def dense_rows(self, chosen: Array) -> Iterator[Array]:
         own, found = {}, dict[int, tuple[Array, Array]]()
         for block in self._rows:
             for row in chosen[(chosen >= block.first) & (chosen < block.stop)].tolist():
@@ -145,7 +149,7 @@ class Operator:
     def _analyse(self, model: Array) -> Array:
         self._coefficients.fill(0)
         for component, coefficients in zip(model, self._coefficients):
-            self._transform.analyse(component * self.scale, coefficients)
+            self._transform.analyse(component * self._scale, coefficients)
         vector = self._coefficients.take(self._places) if len(model) > 1 else self._coefficients[0]
         return self._comm.allreduce(vector)
 
@@ -156,19 +160,19 @@ class Operator:
             coefficients.reshape(-1)[self._places] = vector
         for component, values in zip(coefficients, model):
             self._transform.synthesize(component, values)
-        model *= self.scale
+        model *= self._scale
         return model
 
-    def _summed(self, work: Callable[[Array, slice, tuple[Array, ...]], None]) -> Array:
+    def _summed(self, work: Callable[[Array, slice, SparseRows], None]) -> Array:
         self._sums.fill(0)
         self._sweep(lambda member, rows, arrays: work(self._sums[member], rows, arrays))
         for other in self._sums[1:]:
             self._sums[0] += other
         return self._synthesize(self._comm.allreduce(self._sums[0]))
 
-    def _sweep(self, work: Callable[[int, slice, tuple[Array, ...]], None]) -> None:
+    def _sweep(self, work: Callable[[int, slice, SparseRows], None]) -> None:
         """Call `work(thread, rows, arrays)` on each thread's share of each block."""
-        team, per_station = self._comm.team, self.header.survey.rows_per_station
+        team, per_station = self._comm.team, self._per_station
         for block in self._rows:
             stations = block.starts[::per_station]
             members = team.members_for(len(stations) - 1, len(block.values) / 4)
@@ -180,7 +184,7 @@ class Operator:
                 work(
                     member,
                     slice(block.first + a, block.first + b),
-                    (block.starts[a : b + 1], block.columns, block.values),
+                    SparseRows(block.starts[a : b + 1], block.columns, block.values),
                 )
 
             team.run(share, members)

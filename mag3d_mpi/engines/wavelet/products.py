@@ -1,18 +1,26 @@
 """Products with a block of compressed rows: float32 entries, float64 vectors and sums."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...compiled.kernel import helper, kernel
+from ...compiled.arrays import Columns, Double1, Double2, Index1, Single1
+from ...compiled.kernel import helper, typed
 from ...compiled.lanes import item
 from ...mesh import Array
 
-_ROWS = "i8[::1], u4[::1], f4[::1]"
+
+class SparseRows(NamedTuple):
+    starts: Index1
+    columns: Columns
+    values: Single1
 
 
 @helper
-def _dot(columns: Array, values: Array, start: int, stop: int, vector: Array) -> float:
+def _dot(rows: SparseRows, row: int, vector: Array) -> float:
+    starts, columns, values = rows
     a = b = c = d = 0.0  # four sums, so that one addition need not wait for the last
-    n = start
+    n, stop = starts[row], starts[row + 1]
     while n + 4 <= stop:
         a += item(values, n) * item(vector, item(columns, n))
         b += item(values, n + 1) * item(vector, item(columns, n + 1))
@@ -26,25 +34,25 @@ def _dot(columns: Array, values: Array, start: int, stop: int, vector: Array) ->
 
 
 @helper
-def _add_row(columns: Array, values: Array, start: int, stop: int, factor: float, vector: Array) -> None:
-    for n in range(start, stop):
-        vector[item(columns, n)] += factor * item(values, n)
+def _add_row(rows: SparseRows, row: int, factor: float, vector: Array) -> None:
+    for n in range(rows.starts[row], rows.starts[row + 1]):
+        vector[item(rows.columns, n)] += factor * item(rows.values, n)
 
 
-@kernel(f"void({_ROWS}, f8[::1], f8[::1])")
-def multiply(starts: Array, columns: Array, values: Array, vector: Array, result: Array) -> None:
+@typed
+def multiply(rows: SparseRows, vector: Double1, result: Double1) -> None:
     for row in range(len(result)):
-        result[row] = _dot(columns, values, starts[row], starts[row + 1], vector)
+        result[row] = _dot(rows, row, vector)
 
 
-@kernel(f"void({_ROWS}, f8[::1], f8[::1])")
-def add_transposed(starts: Array, columns: Array, values: Array, factors: Array, result: Array) -> None:
+@typed
+def add_transposed(rows: SparseRows, factors: Double1, result: Double1) -> None:
     for row in range(len(factors)):
-        _add_row(columns, values, starts[row], starts[row + 1], factors[row], result)
+        _add_row(rows, row, factors[row], result)
 
 
-@kernel(f"void({_ROWS}, f8[:, ::1], f8[::1], f8[::1])")
-def add_normal(starts: Array, columns: Array, values: Array, factors: Array, vector: Array, result: Array) -> None:
+@typed
+def add_normal(rows: SparseRows, factors: Double2, vector: Double1, result: Double1) -> None:
     """Add J'J v, where a station's row of J is its matrix rows times `factors`.
 
     Both products use a row while it is in the cache, so the matrix streams from memory once.
@@ -53,6 +61,6 @@ def add_normal(starts: Array, columns: Array, values: Array, factors: Array, vec
     for station in range(stations):
         first, datum = station * per_station, np.float64(0)
         for n in range(per_station):
-            datum += factors[station, n] * _dot(columns, values, starts[first + n], starts[first + n + 1], vector)
+            datum += factors[station, n] * _dot(rows, first + n, vector)
         for n in range(per_station):
-            _add_row(columns, values, starts[first + n], starts[first + n + 1], datum * factors[station, n], result)
+            _add_row(rows, first + n, datum * factors[station, n], result)

@@ -5,132 +5,132 @@ transformed along north. Of their lines along east, again only the strong ones g
 is orthonormal, so what is left behind counts exactly as dropped energy.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...compiled.arrays import aligned_zeros
-from ...compiled.kernel import helper, kernel, subroutine
-from ...compiled.lanes import LANES, filled, if_above, item, lane_sum, lanes_above, load, magnitude, root, store
+from ...compiled.arrays import LANES, Columns, Double2, Index1, Single1, Single2, Single4, Single5, aligned_zeros, whole_lanes
+from ...compiled.kernel import helper, subroutine, typed
+from ...compiled.lanes import filled, if_above, item, lane_sum, lanes_above, load, magnitude, root, store
 from ...mesh import Array
 from ...physics import panels
-from .matrix import MatrixHeader
+from ...physics.stations import Receivers
+from ..header import MatrixHeader
+from .matrix import exact_reach, limits
 from .threshold import cut_for, energy_up_to, largest_energy
-from .transform import Program, program_type, run, whole_axis, work_space
+from .transform import Bases, SingleProgram, run, whole_axis, work_space
 
 _WEAK_SHARE = 0.03  # of the allowed error energy, for whole layers and again for whole lines
 _ROOM = 1 << 16  # non-zeros gathered before they are handed over
-_PROGRAM, _PANELS, _ROW = program_type("f4"), "f4[:, :, :, :, ::1]", "f4[:, :, :, ::1]"
+
+
+class Rule(NamedTuple):
+    """`scales` holds V / w as panels, zero in the air. One of the relative `error` and `threshold` is zero."""
+
+    scales: Single5
+    north: SingleProgram
+    east: SingleProgram
+    down: SingleProgram
+    error: float
+    threshold: float
+
+
+class Space(NamedTuple):
+    """A row on its way, and the sum of |G| / V over the rows so far."""
+
+    magnitudes: Single5
+    work: Single1
+    row: Single4
+    layer_sums: Single2
+    layer_norms: Single1
+    line_norms: Single1
+    lines: Index1
+    coefficients: Single1
+
+
+class Output(NamedTuple):
+    """`figures` has each row's count of non-zeros, its squared norm and its dropped energy."""
+
+    columns: Columns
+    values: Single1
+    figures: Double2
 
 
 class RowBuilder:
-    """One thread's work space, and its sum of |G| / V over the rows that it has built.
+    """One thread's work space, and its sum of |G| / V over the rows that it has built."""
 
-    `scales` holds V / w as panels, zero in the air.
-    """
-
-    def __init__(self, header: MatrixHeader, scales: Array) -> None:
+    def __init__(self, header: MatrixHeader, bases: Bases, scales: Array) -> None:
         mesh, components = header.terrain.mesh, header.components
-        north, east, down = mesh.shape
-        layers = components * down
-        along_north, along_east, along_down = (tuple(whole_axis(basis, np.float32)) for basis in header.bases)
-        work, row = work_space(header.bases, np.float32), aligned_zeros((panels.tile_count(mesh), north, layers, LANES))
-        layer_norms, line_norms = (aligned_zeros((n + -n % LANES,)) for n in (layers, layers * north))
+        (north, east, _), layers = mesh.shape, components * len(mesh.down)
+        lines = whole_lanes(layers * north)
+        self._cells = panels.Cells.of(mesh, header.sources, exact_reach(header.compression))
+        self._scratch = panels.Scratch.of(mesh, components)
+        self._rule = Rule(scales, *map(whole_axis, bases), *limits(header.compression))  # type: ignore[arg-type, call-arg]
         # A vector matrix has its sums already, from the pass that made its weights.
         self.magnitudes = aligned_zeros(scales.shape if components == 1 else (0, 0, 0, 0, LANES))
-        self._computing = (
-            *panels.geometry_of(mesh, header.sources, header.compression.reach), *panels.scratch_for(mesh, components),
-            scales, self.magnitudes, along_down, work, row, aligned_zeros((layers, LANES)), layer_norms,
-        )  # fmt: skip
         # These are sized for the worst case. Untouched pages cost nothing, and a compressed row touches few.
-        self._compressing = (
-            row, layer_norms, line_norms, *header.compression.limits, along_north, along_east, work,
-            np.empty(len(line_norms), np.int64), aligned_zeros((len(line_norms) * east,)),
+        self._space = Space(
+            self.magnitudes, work_space(bases, np.float32), aligned_zeros((panels.tile_count(mesh), north, layers, LANES)),
+            aligned_zeros((layers, LANES)), aligned_zeros((whole_lanes(layers),)), aligned_zeros((lines,)),
+            np.empty(lines, np.int64), aligned_zeros((lines * east,)),
         )  # fmt: skip
         self._columns, self._values = (np.empty(header.width + _ROOM, kind) for kind in (np.uint32, np.float32))
 
-    def build(self, stations: Array, projections: Array) -> list[tuple[Array, ...]]:
+    def build(self, receivers: Receivers) -> list[tuple[Array, ...]]:
         """In pieces: the rows' counts, columns and values, their squared norms, and their dropped energies."""
         pieces: list[tuple[Array, ...]] = []
-        while len(stations) or not pieces:
-            figures = np.zeros((3, len(stations)))
-            rows = _build_rows(
-                self._computing, self._compressing, stations, projections, self._columns, self._values, figures
-            )
-            counts, norms, dropped = figures[:, :rows]
+        while len(receivers.places) or not pieces:
+            output = Output(self._columns, self._values, np.zeros((3, len(receivers.places))))
+            rows = _build_rows(self._cells, self._scratch, self._rule, self._space, receivers, output)
+            counts, norms, dropped = output.figures[:, :rows]
             entries = (array[: int(counts.sum())].copy() for array in (self._columns, self._values))
             pieces.append((counts.astype(np.int64), *entries, norms, dropped))
-            stations, projections = stations[rows:], projections[rows:]
+            receivers = receivers.take(slice(rows, None))
         return pieces
 
 
-@kernel(
-    f"i8(Tuple(({panels.GEOMETRY}, {panels.SCRATCH}, {_PANELS}, {_PANELS}, {_PROGRAM}, f4[::1], {_ROW}, f4[:, ::1], "
-    f"f4[::1])), Tuple(({_ROW}, f4[::1], f4[::1], f8, f8, {_PROGRAM}, {_PROGRAM}, f4[::1], i8[::1], f4[::1])), "
-    "f8[:, ::1], f8[:, ::1], u4[::1], f4[::1], f8[:, ::1])"
-)
+@typed
 def _build_rows(
-    computing: tuple[Any, ...],
-    compressing: tuple[Any, ...],
-    stations: Array,
-    projections: Array,
-    columns: Array,
-    values: Array,
-    figures: Array,
+    cells: panels.Cells, scratch: panels.Scratch, rule: Rule, space: Space, receivers: Receivers, output: Output
 ) -> int:
     """Build rows while another is sure to fit, and return how many. One call keeps threads off the GIL."""
-    filled_to = 0
+    (stations, projections), (columns, values, figures), filled_to = receivers, output, 0
     for n in range(len(stations)):
         if filled_to > _ROOM:
             return n
-        _layered_row(stations[n], projections[n], *computing)
-        count, figures[1, n], figures[2, n] = _compress_row(columns[filled_to:], values[filled_to:], *compressing)
+        _layered_row(cells, scratch, rule, space, stations[n], projections[n])
+        count, figures[1, n], figures[2, n] = _compress_row(rule, space, columns[filled_to:], values[filled_to:])
         figures[0, n], filled_to = count, filled_to + count
     return len(stations)
 
 
 @subroutine
 def _layered_row(
-    station: Array,
-    projection: Array,
-    edges: Array,
-    starts: Array,
-    sources: Array,
-    reach: float,
-    tables: Array,
-    panel: Array,
-    corners: Array,
-    scales: Array,
-    magnitudes: Array,
-    down: Program,
-    work: Array,
-    row: Array,
-    layer_sums: Array,
-    layer_norms: Array,
+    cells: panels.Cells, scratch: panels.Scratch, rule: Rule, space: Space, station: Array, projection: Array
 ) -> None:
-    """Fill `row` with G / w transformed down, and `layer_norms` with the norm of each of its layers."""
-    table, depth, planes, outputs = tables[0], panel.shape[1], row.shape[1], down[3]
+    """Fill the row with G / w transformed down, and `layer_norms` with the norm of each of its layers."""
+    magnitudes, work, row, layer_sums, layer_norms, _, _, _ = space
+    panel, scales, down, sources = scratch.panel, rule.scales, rule.down, cells.sources
+    depth, planes, outputs = panel.shape[1], row.shape[1], down.outputs
     size = depth * LANES
-    panels.tabulate(edges, starts, sources, reach, station, projection, table)
+    panels.tabulate(cells, station, projection, scratch.tables[0])
     for layer in range(len(layer_sums)):
         layer_norms[layer] = 0
     for tile in range(len(row)):
         for plane in range(planes):
-            panels.fill_panel(
-                edges, starts, sources, station, projection, table, tile, plane, np.int64(0), depth, panel, corners
-            )
-            cells = (tile * planes + plane) * size
+            panels.fill_panel(cells, scratch, 0, station, projection, tile, plane, np.int64(0), depth)
+            first = (tile * planes + plane) * size
             for component in range(len(sources)):
                 for at in range(0, size, LANES):
                     value = load(panel, component * size + at)
-                    store(work, at, value * load(scales, cells + at))
+                    store(work, at, value * load(scales, first + at))
                     if len(magnitudes):
-                        store(magnitudes, cells + at, load(magnitudes, cells + at) + magnitude(value))
+                        store(magnitudes, first + at, load(magnitudes, first + at) + magnitude(value))
                 run(down, work)
                 for layer in range(depth):
                     value, at = load(work, item(outputs, layer)), component * size + layer * LANES
-                    store(row, cells * len(sources) + at, value)
+                    store(row, first * len(sources) + at, value)
                     store(layer_sums, at, load(layer_sums, at) + value * value)
         for layer in range(len(layer_sums)):
             layer_norms[layer] += lane_sum(load(layer_sums, layer * LANES))
@@ -147,10 +147,10 @@ def _take_roots(energies: Array) -> None:
 
 @subroutine
 def _transform_strong_layers(
-    row: Array, layer_norms: Array, cut: float, north: Program, work: Array, line_norms: Array
+    row: Array, layer_norms: Array, cut: float, north: SingleProgram, work: Array, line_norms: Array
 ) -> None:
     """Transform the layers with energy above `cut` along north, in place, and measure their lines."""
-    planes, stride, outputs = row.shape[1], row.shape[2] * LANES, north[3]
+    planes, stride, outputs = row.shape[1], row.shape[2] * LANES, north.outputs
     for at in range(0, len(line_norms), LANES):
         store(line_norms, at, filled(work, 0))
     for tile in range(len(row)):
@@ -169,13 +169,13 @@ def _transform_strong_layers(
 
 @subroutine
 def _transform_strong_lines(
-    row: Array, line_norms: Array, cut: float, east: Program, work: Array, lines: Array, coefficients: Array
+    row: Array, line_norms: Array, cut: float, east: SingleProgram, work: Array, lines: Array, coefficients: Array
 ) -> int:
     """List the lines with energy above `cut`, and transform them along east, 16 side by side.
 
     Returns how many values that puts in `coefficients`.
     """
-    outputs, strong = east[3], 0
+    outputs, strong = east.outputs, 0
     for at in range(0, len(line_norms), LANES):
         lanes = lanes_above(load(line_norms, at) * load(line_norms, at), cut)
         while lanes:
@@ -206,26 +206,14 @@ def _cut(norms: Array, count: int, budget: float, threshold: float, members: int
 
 
 @subroutine
-def _compress_row(
-    columns: Array,
-    values: Array,
-    row: Array,
-    layer_norms: Array,
-    line_norms: Array,
-    error: float,
-    threshold: float,
-    north: Program,
-    east: Program,
-    work: Array,
-    lines: Array,
-    coefficients: Array,
-) -> tuple[int, float, float]:
+def _compress_row(rule: Rule, space: Space, columns: Array, values: Array) -> tuple[int, float, float]:
     """Keep what a relative `error`, or else a `threshold` relative to the largest coefficient, asks for.
 
     Returns how many coefficients stay, the row's energy, and that of the coefficients dropped.
     """
+    (_, work, row, _, layer_norms, line_norms, lines, coefficients), (_, north, east, _, error, threshold) = space, rule
     norm = energy_up_to(layer_norms, len(layer_norms), np.float64(np.inf))
-    budget, width = error * error * norm, len(east[3])
+    budget, width = error * error * norm, len(east.outputs)
     cut = _cut(layer_norms, len(layer_norms), _WEAK_SHARE * budget, threshold, width * row.shape[1])
     dropped = energy_up_to(layer_norms, len(layer_norms), cut)
     _transform_strong_layers(row, layer_norms, cut, north, work, line_norms)

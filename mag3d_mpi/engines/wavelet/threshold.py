@@ -2,8 +2,9 @@
 
 import math
 
+from ...compiled.arrays import LANES
 from ...compiled.kernel import subroutine
-from ...compiled.lanes import LANES, filled, if_above, lane_sum, load
+from ...compiled.lanes import filled, if_above, lane_sum, load
 from ...mesh import Array
 
 _PRECISION = 1.02  # of the energy at which to cut

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...compiled.arrays import aligned_zeros
-from ...compiled.kernel import helper, kernel
-from ...compiled.lanes import LANES, WIDE_LANES, filled, item, lane_count, load, store
+from ...compiled.arrays import LANES, WIDE_LANES, Double1, Double2, Double3, Index1, Index2, Single2, aligned_zeros
+from ...compiled.kernel import helper, typed
+from ...compiled.lanes import filled, item, lane_count, load, store
 from ...mesh import Array
 from .basis import AxisBasis, Step
 
@@ -24,19 +24,22 @@ class Program(NamedTuple):
     its first pair reads and how far each later pair moves on; `factors` has one for each of the pair.
     """
 
-    runs: Array
-    terms: Array
-    factors: Array
-    outputs: Array
+    runs: Index2
+    terms: Index2
+    factors: Double2
+    outputs: Index1
     first_result: int
 
 
-def program_type(real: str) -> str:
-    return f"Tuple((i8[:, ::1], i8[:, ::1], {real}[:, ::1], i8[::1], i8))"
+class SingleProgram(NamedTuple):
+    runs: Index2
+    terms: Index2
+    factors: Single2
+    outputs: Index1
+    first_result: int
 
 
-def pack(inputs: list[int], steps: dict[int, Step], outputs: list[int], dtype: DTypeLike) -> Program:
-    lanes = 64 // np.dtype(dtype).itemsize
+def pack(inputs: list[int], steps: dict[int, Step], outputs: list[int], lanes: int = WIDE_LANES) -> Program:
     offsets = {slot: lanes * index for index, slot in enumerate(inputs)}
     runs: list[tuple[list[list[int]], list[tuple[float, float]]]] = []  # each pair's reads, and the factors
     waiting, free = list(steps)[::-1], lanes * len(inputs)
@@ -59,14 +62,15 @@ def pack(inputs: list[int], steps: dict[int, Step], outputs: list[int], dtype: D
     return Program(
         np.array([(len(pairs), end) for (pairs, _), end in zip(runs, ends)], np.int64).reshape(-1, 2),
         np.array(terms, np.int64).reshape(-1, 2),
-        np.array([pair for _, factors in runs for pair in factors], dtype).reshape(-1, 2),
+        np.array([pair for _, factors in runs for pair in factors], float).reshape(-1, 2),
         np.array([offsets[slot] for slot in outputs], np.int64),
         lanes * len(inputs),
     )
 
 
-def whole_axis(basis: AxisBasis, dtype: DTypeLike) -> Program:
-    return pack(list(range(len(basis))), basis.steps(), basis.outputs.tolist(), dtype)
+def whole_axis(basis: AxisBasis) -> SingleProgram:
+    runs, terms, factors, *rest = pack(list(range(len(basis))), basis.steps(), basis.outputs.tolist(), LANES)
+    return SingleProgram(runs, terms, factors.astype(np.float32), *rest)  # type: ignore[arg-type]
 
 
 def work_space(bases: Bases, dtype: DTypeLike) -> Array:
@@ -75,7 +79,7 @@ def work_space(bases: Bases, dtype: DTypeLike) -> Array:
 
 
 @helper
-def run(program: Program, work: Array) -> None:
+def run(program: Program | SingleProgram, work: Array) -> None:
     """Transform a SIMD value's worth of lines at once."""
     runs, terms, factors, _, target = program
     start, lanes = 0, lane_count(work)
@@ -112,8 +116,8 @@ def run(program: Program, work: Array) -> None:
         start = stop
 
 
-@kernel(f"void({program_type('f8')}, f8[:, :, ::1], f8[:, :, ::1], i8, i8, f8[::1])")
-def transform_middle_axis(program: Program, given: Array, result: Array, first: int, last: int, work: Array) -> None:
+@typed
+def transform_middle_axis(program: Program, given: Double3, result: Double3, first: int, last: int, work: Double1) -> None:
     """Transform the SIMD values' worth of lines from `first` to `last`. The last axis holds whole values."""
     outputs, inputs, stride = program[3], given.shape[1], given.shape[2]
     for group in range(first, last):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engines.wavelet.matrix import MatrixHeader
+from ...engines.header import MatrixHeader
 from ...inversion.settings import CellInputs, uniform
 from ...mesh import Array
 from ...survey import LARGEST

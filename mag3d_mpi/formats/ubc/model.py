@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...engines.wavelet.matrix import WEIGHT_RANGE
+from ...engines.header import WEIGHT_RANGE
 from ...mesh import Array, Mesh
 from ...survey import LARGEST
 from ...terrain import Terrain

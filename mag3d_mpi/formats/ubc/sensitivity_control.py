@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...engines.wavelet.basis import NO_WAVELET, WAVELETS
-from ...engines.wavelet.matrix import Compression
+from ...engines.header import ENGINES, Compression
 from ...physics.weighting import Weighting
 from ..tokens import Line
 from .control import Control, is_numeric
@@ -53,11 +53,11 @@ def _weights(control: Control, site: Site, gravity: bool) -> WeightControl:
 
 
 def _compression(control: Control, default: str) -> Compression:
-    wavelet = control.keyword((*WAVELETS, NO_WAVELET, "null"), "a wavelet")
+    wavelet = control.keyword((*ENGINES, "null"), "a wavelet or an engine")
     wavelet = default if wavelet == "null" else wavelet
-    if wavelet == NO_WAVELET:  # the next line is only a placeholder
+    if wavelet not in WAVELETS:  # the next line is only a placeholder
         control.line("itol and eps, or null")
-        return Compression(NO_WAVELET)
+        return Compression(wavelet)
     itol, eps = control.numbers((2,), "itol and eps, or null") or (Compression.itol, Compression.eps)
     kind = control.last.whole(itol, 1, 2, "itol 1 (a relative error) or 2 (a relative threshold)")
     with control.last.blamed():

@@ -6,7 +6,7 @@ _SITE = (
     ("topography", "null", "topography file | null"),
 )
 _COMPRESSION = (
-    ("wavelet", "daub2", "wavelet: daub1 to daub6, symm4 to symm6 | NONE | null"),
+    ("wavelet", "daub2", "wavelet: daub1 to daub6, symm4 to symm6 | NONE | FAST, for no matrix | null"),
     ("threshold", "1 0.05", "1 and each row's relative error | 2 and a relative threshold | null"),
 )
 _PAR = ("par", "1.0 0.02", "target misfit per datum, or beta; and the misfit's relative tolerance")

@@ -1,0 +1,93 @@
+"""Reading a potential's derivative along each row's projection off its spline grid, and the transpose."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled.arrays import LANES, Double1, Index1, Single3, aligned_zeros
+from ...compiled.kernel import typed
+from ...compiled.lanes import filled, item, lane_sum, load, store
+from ...mesh import Array
+from ...parallel.threads import Team
+from . import splines
+from .splines import ORDER
+
+_NORTH, _EAST, _DOWN, _DOWN_SLOPE = (LANES * n for n in range(4))
+_ROWS_AT_ONCE = 1 << 16
+
+
+class Weights(NamedTuple):
+    """For each row: its place among the data, its first node, and a SIMD value of weights for each axis.
+
+    North and east have their values, then their slopes times the projection. Down has a value for each.
+    """
+
+    rows: Index1
+    corners: Index1
+    weights: Single3
+
+
+class Stencil:
+    """`potential` holds the nodes from `origin` on. The rows are in order of northing, or nearly."""
+
+    def __init__(
+        self, team: Team, potential: Array, origin: list[int], step: float, rows: Array, places: Array, projections: Array
+    ) -> None:
+        self._team, self._potential = team, potential
+        corners, weights = np.empty((len(rows), 3), np.int64), aligned_zeros((len(rows), 4, LANES))
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            for axis in range(3):
+                first, values, slopes = splines.values_and_slopes(places[rows[part], axis], step)
+                corners[part, axis] = first - origin[axis]
+                slopes *= projections[rows[part], axis, None]
+                if axis < 2:
+                    weights[part, axis, :ORDER], weights[part, axis, ORDER:] = values, slopes
+            # The lanes start on a cache line where they can, and always end within the column.
+            top = corners[part, 2]
+            start_lane = np.minimum(top - top % ORDER, potential.shape[2] - LANES)
+            lanes = (top - start_lane)[:, None] + np.arange(ORDER)
+            np.put_along_axis(weights[part, 2], lanes, values, 1)
+            np.put_along_axis(weights[part, 3], lanes, slopes, 1)
+            corners[part, 2] = start_lane
+        self._weights = Weights(rows, np.ravel_multi_index(tuple(corners.T), potential.shape), weights)
+        self._rounds = team.apart(corners[:, 0], corners[:, 0] + ORDER, np.full(len(rows), ORDER * ORDER))
+
+    def read(self, data: Array) -> None:
+        count = len(self._weights.rows)
+        self._team.split(lambda a, b: _read(self._weights, self._potential, data, a, b), count, count * ORDER * ORDER)
+
+    def spread(self, data: Array) -> None:
+        self._team.in_rounds(lambda _, a, b: _spread(self._weights, self._potential, data, a, b), self._rounds)
+
+
+@typed
+def _read(stencil: Weights, potential: Single3, data: Double1, first: int, last: int) -> None:
+    rows, corners, weights = stencil
+    line, column = potential.shape[1] * potential.shape[2], potential.shape[2]
+    for n in range(first, last):
+        own, level, tilt = 4 * LANES * n, filled(potential, 0), filled(potential, 0)
+        for j in range(ORDER):
+            plain, slope, at = filled(potential, 0), filled(potential, 0), corners[n] + j * line
+            for i in range(ORDER):
+                nodes = load(potential, at + i * column)
+                plain += nodes * item(weights, own + _EAST + i)
+                slope += nodes * item(weights, own + _EAST + ORDER + i)
+            level += plain * item(weights, own + _NORTH + j)
+            tilt += plain * item(weights, own + _NORTH + ORDER + j) + slope * item(weights, own + _NORTH + j)
+        data[rows[n]] = lane_sum(tilt * load(weights, own + _DOWN) + level * load(weights, own + _DOWN_SLOPE))
+
+
+@typed
+def _spread(stencil: Weights, potential: Single3, data: Double1, first: int, last: int) -> None:
+    rows, corners, weights = stencil
+    line, column = potential.shape[1] * potential.shape[2], potential.shape[2]
+    for n in range(first, last):
+        own = 4 * LANES * n
+        tilt, level = load(weights, own + _DOWN) * data[rows[n]], load(weights, own + _DOWN_SLOPE) * data[rows[n]]
+        for j in range(ORDER):
+            slope, at = tilt * item(weights, own + _NORTH + j), corners[n] + j * line
+            plain = level * item(weights, own + _NORTH + j) + tilt * item(weights, own + _NORTH + ORDER + j)
+            for i in range(ORDER):
+                nodes = load(potential, at + i * column) + plain * item(weights, own + _EAST + i)
+                store(potential, at + i * column, nodes + slope * item(weights, own + _EAST + ORDER + i))

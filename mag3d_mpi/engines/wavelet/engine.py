@@ -1,0 +1,133 @@
+"""Building, storing and opening the compressed matrix, and what that costs."""
+
+import logging
+import time
+from dataclasses import fields
+from functools import cached_property
+
+import numpy as np
+
+from ...compiled.cache import prepare_kernels
+from ...mesh import Array
+from ...parallel.communicator import Communicator
+from ...parallel.slab import Slab
+from ...progress import Progress, phase, size
+from ..header import MatrixHeader
+from ..protocol import Built, Costs, Operator, Reader, Writer
+from .basis import NO_WAVELET, AxisBasis, axis_basis
+from .build import RankBuilder, build_rows
+from .matrix import BLOCK_ENTRIES, Block, RowIndex
+from .operator import StreamedRows, WaveletOperator, kept_rows
+from .transform import Bases
+
+log = logging.getLogger(__name__)
+
+_AXES = "basis/north", "basis/east", "basis/down"
+_USUAL_NONZEROS, _USUAL_COLUMNS = 4000, 1 / 3  # a row, and the share used, in the benchmark's field surveys
+_ENTRY, _NONZERO, _CELL, _COLUMN = 1.8e-9, 1.6e-9, 12e-9, 8e-9  # seconds: to build, and in a product
+_REMEDY = "use the FAST engine, more hosts, fewer cells or data, or a larger compression error"
+
+
+class WaveletEngine:
+    format_version, rough_weights = 1, False
+
+    def __init__(self, comm: Communicator, header: MatrixHeader) -> None:
+        self._comm, self._header = comm, header
+        self._index: RowIndex | None = None
+        self._builder: RankBuilder | None = None
+
+    @cached_property
+    def _bases(self) -> Bases:
+        """From rank 0, as the ends of a wavelet basis can differ between linear algebra libraries."""
+        shape, wavelet = self._header.terrain.mesh.shape, self._header.compression.wavelet
+        return self._comm.from_root(lambda: tuple(axis_basis(length, wavelet) for length in shape))  # type: ignore[return-value]
+
+    def _builder_for(self, weights: Array | None) -> RankBuilder:
+        if self._builder is None:
+            prepare_kernels(self._comm)
+            self._builder = RankBuilder(self._comm, self._header, self._bases, weights)
+        return self._builder
+
+    def costs(self, weights: Array | None = None, samples: int = 0) -> Costs:
+        header, entry, threads = self._header, _ENTRY, self._comm.team.threads
+        a_row = header.width if header.compression.wavelet == NO_WAVELET else _USUAL_NONZEROS * header.components
+        nonzeros, used = header.rows * min(a_row, header.width), header.width * _USUAL_COLUMNS
+        if self._index:
+            nonzeros, used = self._index.counts.sum(), len(self._index.used_columns)
+        elif samples:
+            builder = self._builder_for(weights)
+            builder.sample(1)  # loads the kernels, and touches the memory
+            start, sample = time.perf_counter(), builder.sample(samples)
+            entry = (time.perf_counter() - start) * threads / (len(sample.counts) * header.width)
+            nonzeros, used = header.rows * sample.counts.mean(), min(_used_columns(sample, header.rows), header.width)
+        block, cells = min(8 * BLOCK_ENTRIES, 8 * nonzeros), header.terrain.mesh.size
+        return Costs(
+            building=entry * header.rows * header.width,
+            opening=0,
+            product=_NONZERO * nonzeros + _CELL * header.width,
+            product_each=_COLUMN * used,
+            summed=8 * used,
+            halo=0,
+            file=8 * nonzeros + 4 * used + 24 * header.rows,
+            held=8 * nonzeros + 16 * header.width,
+            held_each=8 * (3 + threads) * used + block,
+            # Whole float32 rows: their scales and sums, and a row and more sums a thread.
+            builder_each=4 * (2 + threads * (1 + header.components)) * cells + 3 * block,
+            remedy=_REMEDY,
+        )
+
+    def build(self, weights: Array | None, writer: Writer | None, to_file: bool) -> Built:
+        comm, header, builder, bases = self._comm, self._header, self._builder_for(weights), self._bases
+
+        def append(block: Block) -> None:
+            assert writer
+            writer.append("columns", block.columns)
+            writer.append("values", block.values)
+
+        def put_index(file: Writer) -> None:
+            for group, parts in zip((*_AXES, "index"), (*bases, index)):
+                for part in fields(parts):
+                    file.put(f"{group}/{part.name}", getattr(parts, part.name))
+
+        with phase("rows"):
+            built = build_rows(comm, header, builder, append if to_file else None)
+        index = self._index = built.index
+        nonzeros, dense = max(int(index.counts.sum()), 1), header.rows * header.components * header.terrain.ground_count
+        log.info("matrix: %s non-zeros, %s, compression ratio %.1f", f"{nonzeros:,}", size(8 * nonzeros), dense / nonzeros)
+        log.info("achieved relative error of the rows: %.4g at most, %.4g on average", index.errors.max(), index.errors.mean())
+        if to_file:
+            comm.use_on_root(writer, put_index)
+            return Built(None, built.mean_sensitivity)
+        slab = Slab(comm, header.terrain.mesh)
+        scale = slab.scatter(None if weights is None else weights / weights.max())
+        return Built(WaveletOperator(slab, header, bases, index, scale, kept_rows(header, index, built.kept)))
+
+    def read_index(self, reader: Reader | None) -> None:
+        def read(group: str, kind: type) -> object:
+            assert reader
+            return kind(*(reader.get(f"{group}/{part.name}") for part in fields(kind)))
+
+        self._bases, self._index = self._comm.from_root(  # type: ignore[assignment]
+            lambda: (tuple(read(axis, AxisBasis) for axis in _AXES), read("index", RowIndex))
+        )
+
+    def open(self, reader: Reader | None, scale: Array | None, streamed: bool = False) -> Operator:
+        comm, header, index = self._comm, self._header, self._index
+        assert index and scale is not None
+        nonzeros, place = int(index.counts.sum()), "left on disk" if streamed else "held in memory"
+        log.info("matrix: %s non-zeros, %s, %s", f"{nonzeros:,}", size(8 * nonzeros), place)
+        rows, held, progress = StreamedRows(comm, header, index, reader), [], Progress("reading the matrix", header.rows)
+        for block in rows:  # streamed or not, the checksums are tested before any use
+            held += [] if streamed else [block]
+            progress.update(block.stop)
+        progress.update(header.rows)
+        prepare_kernels(comm)
+        return WaveletOperator(Slab(comm, header.terrain.mesh), header, self._bases, index, scale, rows if streamed else held)
+
+
+def _used_columns(sample: Block, rows: int) -> float:
+    """How many columns all rows would use, from those seen once and twice (Chao's estimator)."""
+    seen, sampled = np.unique(sample.columns, return_counts=True)[1], len(sample.counts)
+    once, twice = int((seen == 1).sum()), int((seen == 2).sum())
+    unseen = once * once / (2 * max(twice, 1))
+    return len(seen) + unseen * (1 - (1 - once / max(sampled * unseen + once, 1)) ** (rows - sampled))
