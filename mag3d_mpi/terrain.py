@@ -1,6 +1,7 @@
 """Which cells of a mesh are ground."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ log = logging.getLogger(__name__)
 
 # Of the thinnest layer: flat topography at a layer's top must keep the layer despite rounding.
 TOLERANCE = 1e-4
+# SciPy's own options, and Q5 to skip a closing check of rounding that moves no triangle.
+_QHULL = "Qbb Qc Qz Q12 Q5"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +39,7 @@ class Terrain:
         points = np.asarray(topography, float)
         if points.ndim != 2 or points.shape[1] != 3 or not len(points) or not (abs(points) < FARTHEST).all():
             raise InputError("topography must be rows of easting, northing and elevation")
-        east, north, _ = mesh.centres
-        surface, outside = interpolate_surface(points, np.stack(np.meshgrid(east, north), -1).reshape(-1, 2))
+        surface, outside = interpolate_surface(points, column_centres(mesh))
         if outside.any():
             log.warning(
                 "%d of %d mesh columns lie outside the topography and take its nearest point",
@@ -45,7 +47,7 @@ class Terrain:
                 len(outside),
             )
         depth = mesh.origin[2] - surface - TOLERANCE * mesh.down.min()
-        return cls(mesh, np.searchsorted(mesh.local_nodes[2][:-1], depth).astype(np.int32).reshape(len(north), -1))
+        return cls(mesh, np.searchsorted(mesh.local_nodes[2][:-1], depth).astype(np.int32).reshape(mesh.shape[:2]))
 
     def ground(self, planes: slice = slice(None)) -> Array:
         """The mask of ground cells in the given northing planes."""
@@ -71,45 +73,66 @@ class Terrain:
         return self.burial(stations) > 1
 
 
+def column_centres(mesh: Mesh) -> Array:
+    """The (east, north) of every column, east fastest."""
+    return np.stack(np.meshgrid(*mesh.centres[:2]), -1).reshape(-1, 2)
+
+
 def interpolate_surface(points: Array, places: Array) -> tuple[Array, Array]:
     """Elevations at (east, north) places, linear on the Delaunay triangles of the points.
 
     Also returns which places lie outside the points' hull; they take the nearest point.
     """
+    points = distinct_points(points)
+    corners, shares, outside = surface_triangles(points[:, :2], places)
+    heights = points[:, 2][corners]
+    return heights[:, 2] + (shares * (heights[:, :2] - heights[:, 2:])).sum(axis=1), outside
+
+
+def distinct_points(points: Array) -> Array:
+    """One point for each place, at the mean of its elevations."""
+    unique, repeats = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+    return np.c_[unique.real, unique.imag, np.bincount(repeats, points[:, 2]) / np.bincount(repeats)]
+
+
+def surface_triangles(plan: Array, places: Array) -> tuple[Array, Array, Array]:
+    """For each place: the three points around it, the shares of the first two, and whether it lies outside.
+
+    A place outside the hull has its nearest point three times.
+    """
     from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
     centre = places.mean(axis=0)
-    places = places - centre
-    unique, repeats = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
-    plan = np.c_[unique.real, unique.imag] - centre
-    elevations = np.bincount(repeats, points[:, 2]) / np.bincount(repeats)
+    plan, places = plan - centre, places - centre
     tree = KDTree(plan, balanced_tree=False, compact_nodes=False)
-    surface = elevations[tree.query(places)[1]]
-    try:
+    corners, shares, inside = (
+        np.empty((len(places), 3), np.intp),
+        np.zeros((len(places), 2)),
+        np.zeros(len(places), bool),
+    )
+    with suppress(QhullError):  # fewer than three points, or all in a line
         chosen = np.arange(len(plan))
         # A detailed elevation model has far more points than the triangles over the places need.
         if len(plan) > 4 * len(places) + 100:
             chosen = np.union1d(ConvexHull(plan).vertices, tree.query(places, 6)[1])
         while True:
-            triangulation = Delaunay(plan[chosen])
+            triangulation = Delaunay(plan[chosen], qhull_options=_QHULL)
             found = triangulation.find_simplex(places)
-            corners = chosen[triangulation.simplices[found[found >= 0]]]
+            around = chosen[triangulation.simplices[found[found >= 0]]]
             if len(chosen) == len(plan):
                 break
             # A triangle belongs to the full triangulation when no point lies inside its circle.
-            middle, radius = _circumcircles(plan[corners])
+            middle, radius = _circumcircles(plan[around])
             distance, nearest = tree.query(middle)
             grown = np.union1d(chosen, nearest[distance < radius * (1 - 1e-9)])
             if len(grown) == len(chosen):
                 break
             chosen = grown
-    except QhullError:  # fewer than three points, or all in a line
-        return surface, np.ones(len(places), bool)
-    affine = triangulation.transform[found[found >= 0]]
-    shares = np.einsum("nab,nb->na", affine[:, :2], places[found >= 0] - affine[:, 2])
-    heights = elevations[corners]
-    surface[found >= 0] = heights[:, 2] + (shares * (heights[:, :2] - heights[:, 2:])).sum(axis=1)
-    return surface, found < 0
+        inside = found >= 0
+        affine = triangulation.transform[found[inside]]
+        corners[inside], shares[inside] = around, np.einsum("nab,nb->na", affine[:, :2], places[inside] - affine[:, 2])
+    corners[~inside] = tree.query(places[~inside])[1][:, None]
+    return corners, shares, ~inside
 
 
 def _circumcircles(triangles: Array) -> tuple[Array, Array]:

@@ -1,20 +1,19 @@
 """The one tokenizer: text as people save it, turned into numbered lines and arrays of numbers."""
 
-import codecs
-import os
+import itertools
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
 from ..errors import InputError
 from ..mesh import Array
-
-FilePath = str | os.PathLike[str]
+from .digits import read_scientific
+from .text import FilePath as FilePath
+from .text import text_blocks
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.I)
 # Fortran drops the letter of a three-digit exponent.
@@ -22,43 +21,7 @@ _BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})")
 _DECIMAL_COMMA = re.compile(r"(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[ed][+-]?[0-9]+)?", re.I)
 _COMMENT = re.compile(r"""\s*(?:"[^"]*"|'[^']*')?[^!]*""")
 _NOT_A_TITLE = re.compile(r"[+-]?(nan|inf|infinity)", re.I)
-_LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"', "\ufeff": ""}
 _PLAIN = b"0123456789+-.eE \t\n"
-_CHUNK = 1 << 20
-
-
-def read_text(path: FilePath) -> str:
-    """A file's text with plain newlines, whatever its encoding."""
-    try:
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    text = _decode(raw).rstrip("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}:{line}: found binary data, expected text")
-    if not text.isascii():
-        for odd, plain in _LOOKALIKES.items():
-            text = text.replace(odd, plain)
-    return text
-
-
-def _decode(raw: bytes) -> str:
-    head = raw[:200]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return raw.decode("utf-32", "replace")
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    for high_bytes, encoding in (head[1::2], "utf-16-le"), (head[::2], "utf-16-be"):
-        if high_bytes.count(0) > len(head) / 4:
-            return raw.decode(encoding, "replace")
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:  # a legacy code page; only comments and names can be affected
-        return raw.decode("cp1252", "replace")
 
 
 def to_number(word: str) -> float | None:
@@ -164,7 +127,7 @@ class Numbers:
 
     def line(self, index: int) -> Line:
         """The line that holds a value, or the last one with any."""
-        ends = np.cumsum(self.counts)
+        ends = np.cumsum(self.counts, dtype=np.int64)
         offset = np.searchsorted(ends, min(index, len(self.values) - 1), "right")
         return Line(self.path, self.first_line + int(offset), "")
 
@@ -198,17 +161,27 @@ class TextFile:
     """Reads lines from the top of a file, then the rest of it as numbers."""
 
     def __init__(self, path: FilePath) -> None:
-        self.path, self.text = path, read_text(path)
+        self.path, self._blocks = path, (block for _, block in text_blocks(path))
+        self._top = bytearray(next(self._blocks, b""))
         self._offset = self._lines_read = 0
+
+    @property
+    def text(self) -> str:
+        """The whole of a file that is read by lines."""
+        self._top += b"".join(self._blocks)
+        return self._top.decode()
 
     def peek(self) -> Line | None:
         """The next line that holds something, which stays unread."""
-        while self._offset < len(self.text):
-            line = self._parse(self.text[self._offset : self._end_of_line(self._offset)], self._lines_read + 1)
+        while True:
+            if self._offset == len(self._top):
+                self._top += next(self._blocks, b"")
+            if self._offset == len(self._top):
+                return None
+            line = self._parse(self._top[self._offset : self._end_of_line()].decode(), self._lines_read + 1)
             if line.words:
                 return line
             self._advance()
-        return None
 
     def line(self, expected: str) -> Line:
         line = self.peek()
@@ -232,23 +205,23 @@ class TextFile:
     def numbers(self, most: int, expected: str) -> Numbers:
         """All that is left. `most` bounds what repeat counts may ask to be allocated."""
         self.peek()
-        first, values, counts, commas = self._lines_read + 1, [np.empty(0)], [np.empty(0, np.int32)], False
-        while self._offset < len(self.text):
-            end = self._end_of_line(self._offset + _CHUNK)
-            chunk = self.text[self._offset : end]
-            if "!" in chunk:
-                chunk = re.sub(r"![^\n]*", "", chunk)
-            commas |= "," in chunk
-            found, on_line = _plain_numbers(chunk) or self._any_numbers(chunk, most, expected)
-            values.append(found)
-            counts.append(on_line)
+        # The values grow in place, where joining the blocks' arrays would hold every value twice.
+        first, values, counts, commas = self._lines_read + 1, bytearray(), [np.empty(0, np.uint8)], False
+        for block in itertools.chain([bytes(self._top[self._offset :])], self._blocks):
+            if b"!" in block:
+                block = re.sub(rb"![^\n]*", b"", block)
+            commas |= b"," in block
+            found, on_line = _plain_numbers(block) or self._any_numbers(block.decode(), most, expected)
+            values += found.data
+            counts.append(on_line.astype(np.min_scalar_type(on_line.max(initial=0))))
             most -= len(found)
-            self._offset, self._lines_read = end + 1, self._lines_read + len(on_line)
-        return Numbers(self.path, np.concatenate(values), first, np.concatenate(counts), commas)
+            self._lines_read += len(on_line)
+        self._offset = len(self._top)
+        return Numbers(self.path, np.frombuffer(values), first, np.concatenate(counts), commas)
 
     def _any_numbers(self, chunk: str, most: int, expected: str) -> tuple[Array, Array]:
         values, repeats, counts = [], [], []
-        for number, text in enumerate(chunk.split("\n"), self._lines_read + 1):
+        for number, text in enumerate(chunk.removesuffix("\n").split("\n"), self._lines_read + 1):
             line, count = self._parse(text, number), 0
             line.refuse_decimal_commas()
             for word in line.words:
@@ -261,37 +234,36 @@ class TextFile:
                 repeats.append(repeat)
                 most, count = most - repeat, count + repeat
             counts.append(count)
-        return np.repeat(np.array(values), np.array(repeats, int)), np.array(counts)
+        return np.repeat(np.array(values, float), np.array(repeats, int)), np.array(counts)
 
     def _parse(self, text: str, number: int) -> Line:
         kept = _COMMENT.match(text)
         text = kept.group().strip() if kept else ""
         return Line(self.path, number, "" if text.startswith("#") else text)
 
-    def _end_of_line(self, offset: int) -> int:
-        end = self.text.find("\n", offset)
-        return len(self.text) if end < 0 else end
+    def _end_of_line(self) -> int:
+        return self._top.find(b"\n", self._offset) + 1 or len(self._top)
 
     def _advance(self) -> None:
-        self._offset = self._end_of_line(self._offset) + 1
+        self._offset = self._end_of_line()
         self._lines_read += 1
 
 
-def _plain_numbers(chunk: str) -> tuple[Array, Array] | None:
+def _plain_numbers(raw: bytes) -> tuple[Array, Array] | None:
     """The fast path, for text that holds nothing but well-formed numbers."""
-    raw = chunk.encode(errors="replace")
+    if ours := read_scientific(raw):
+        return ours[0], np.full(len(ours[0]) // ours[1], ours[1])
     if b"," in raw and not (b"." in raw and raw.count(b" ") == raw.count(b", ") and b"\t" not in raw):
         return None  # these may be decimal commas
     raw = raw.translate(bytes.maketrans(b"dD,", b"ee "))
-    if raw.translate(None, _PLAIN):
+    if raw.translate(None, _PLAIN) or not raw.strip():
         return None
     try:
-        values = np.array(raw.split(), float)
+        values = np.loadtxt([raw.replace(b"\n", b" ").decode()], ndmin=1)
     except ValueError:
         return None
     if not np.isfinite(values).all():
         return None
-    codes = np.frombuffer(b" " + raw + b"\n", np.uint8)
+    codes = np.frombuffer(b" " + raw.removesuffix(b"\n") + b"\n", np.uint8)
     starts = np.flatnonzero((codes[1:] > 32) & (codes[:-1] <= 32))
-    ends = np.searchsorted(starts, np.flatnonzero(codes[1:] == 10))
-    return values, np.diff(ends, prepend=0).astype(np.int32)
+    return values, np.diff(np.searchsorted(starts, np.flatnonzero(codes[1:] == 10)), prepend=0)

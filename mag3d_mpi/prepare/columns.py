@@ -6,7 +6,9 @@ import re
 import numpy as np
 
 from ..errors import InputError
+from ..formats.nodata import no_data
 from ..formats.tables.table import Table
+from ..formats.tokens import Line
 from ..mesh import Array
 
 log = logging.getLogger(__name__)
@@ -18,8 +20,8 @@ ROLES = {
     "longitude": "longitude lon long lng",
     "latitude": "latitude lat",
     "elevation": "gpsz gpsalt gpsheight gpselev galt altitude alt z elevation elev rl height",
-    "radar": "ralt radar radalt radaralt radaraltitude radaraltimeter altrad agl clearance",
-    "ground": "topo topography dem dtm ground terrain groundelevation elevation elev",
+    "radar": "ralt radar radalt radaralt radaraltitude radaraltimeter altrad agl clearance terrainclearance",
+    "ground": "topo topography dem dtm ground terrain groundelevation topographysrtmsealevel elevation elev",
     "data": "anomaly tma tfa rmi residual tmi maglev magfinal magnetic mag totalfield tf btotal data value obs",
     "deviation": "deviation std sd stdev stddev sigma uncertainty unc error err",
     "dip": "dip",
@@ -64,13 +66,16 @@ def _asked_for(table: Table, requests: list[str]) -> dict[str, int]:
         elif name.isdecimal() and 1 <= int(name) <= table.width:
             chosen[role] = int(name) - 1
         else:
-            table.line(0).refuse(f"no column {name!r}", f"one of {', '.join(table.names) or f'1 to {table.width}'}")
+            table.top.refuse(f"no column {name!r}", f"one of {', '.join(table.names) or f'1 to {table.width}'}")
     return chosen
 
 
 def choose_columns(table: Table, requests: list[str]) -> dict[str, int]:
     chosen, names = _asked_for(table, requests), [_plain(name) for name in table.names]
     geographic = "longitude" in chosen and "east" not in chosen
+    above = table.titles[-1].words if table.titles and not names else []
+    if not chosen and sum(_plain(word) in " ".join(ROLES.values()).split() for word in above) > 1:
+        table.top.refuse(f"{table.width} columns under {len(above)} names", "as many; are those decimal commas?")
     if not names and not chosen and table.width == 4:
         chosen = {"east": 0, "north": 1, "elevation": 2, "data": 3}
     for role, aliases in ROLES.items():
@@ -78,7 +83,7 @@ def choose_columns(table: Table, requests: list[str]) -> dict[str, int]:
         column = next((free[alias] for alias in aliases.split() if alias in free), None)
         if role not in chosen and column is not None and not (geographic and role in ("east", "north")):
             if names.count(names[column]) > 1:
-                table.line(0).refuse(f"two columns named {table.label(column)}", f"one, or --columns {role}=NUMBER")
+                table.top.refuse(f"two columns named {table.label(column)}", f"one, or --columns {role}=NUMBER")
             chosen[role] = column
     if all(role in chosen for role in BOREHOLE_ROLES) and "data" not in _asked_for(table, requests):
         chosen.pop("data", None)
@@ -98,7 +103,7 @@ def choose_columns(table: Table, requests: list[str]) -> dict[str, int]:
     )
     if missing := missing + ["data"] * ("data" not in chosen and "l1" not in chosen):
         found = f"the columns {', '.join(table.names)}" if table.names else f"{table.width} columns without names"
-        table.line(0).refuse(
+        table.top.refuse(
             found, f"to be told which to use, as in --columns {' '.join(f'{role}=COLUMN' for role in missing)}"
         )
     return chosen
@@ -130,15 +135,14 @@ def topography_columns(table: Table) -> dict[str, int]:
 
 def read_columns(table: Table, chosen: dict[str, int], dummies: list[float]) -> dict[str, Array]:
     """The chosen columns, without the rows that lack any of them. Says what it chose and dropped."""
-    log.info(
-        "%s: %d rows; %s",
-        table.path,
-        len(table.rows),
-        ", ".join(f"{role} from {table.label(n)}" for role, n in chosen.items()),
-    )
+    read = table.read(set(chosen.values()))
+    roles = ", ".join(f"{role} from {table.label(n)}" for role, n in chosen.items())
+    log.info("%s: %d rows; %s", table.path, len(read.lines), roles)
     if unused := [table.label(n) for n in range(table.width) if n not in chosen.values()]:
         log.info("not used: %s", ", ".join(unused))
-    columns = {role: table.numbers(column, dummies) for role, column in chosen.items()}
+    columns = {role: read.values[column] for role, column in chosen.items()}
+    for values in columns.values():
+        values[no_data(values) | np.isin(values, dummies)] = np.nan
     for role, column in chosen.items():
         stated = re.search(r"[(\[_ ](ft|feet|km)\W*$", f"{table.label(column)} {table.units[column]}".lower())
         if stated and role in _LENGTHS:
@@ -146,30 +150,30 @@ def read_columns(table: Table, chosen: dict[str, int], dummies: list[float]) -> 
             columns[role] *= _METRES[stated.group(1)]
     if "deviation" in columns and (columns["deviation"] <= 0).any():
         row = int(np.argmax(columns["deviation"] <= 0))
-        table.line(row).refuse(
+        Line(table.path, read.lines[row], "").refuse(
             f"{columns['deviation'][row]:g}", "a positive standard deviation; --floor and --percent replace them"
         )
     whole = np.asarray(~np.isnan(list(columns.values())).any(axis=0))
     if not whole.any():
-        table.line(0).refuse("a blank or a dummy value on every row", "at least one whole reading")
+        table.top.refuse("a blank or a dummy value on every row", "at least one whole reading")
     if not whole.all():
         log.info(
             "dropped %d rows with a blank or a dummy value, first on line %d",
             (~whole).sum(),
-            table.line_numbers[whole.argmin()],
+            read.lines[whole.argmin()],
         )
-    _refuse_strays(table, columns, whole)
+    _refuse_strays(table, read.lines, columns, whole)
     return {role: values[whole] for role, values in columns.items()}
 
 
-def _refuse_strays(table: Table, columns: dict[str, Array], whole: Array) -> None:
+def _refuse_strays(table: Table, lines: Array, columns: dict[str, Array], whole: Array) -> None:
     """One lost position would stretch the mesh over a continent."""
     roles, metres = (("east", "north"), 1) if "east" in columns else (("longitude", "latitude"), 1e5)
     places = np.array([columns[role][whole] for role in roles]).T
     offsets = abs(places - np.median(places, axis=0))
     distances = metres * (offsets if metres == 1 else np.minimum(offsets, 360 - offsets)).max(axis=1)
     if distances.max() > max(50 * np.quantile(distances, 0.9, method="lower"), 10_000):
-        table.line(int(np.flatnonzero(whole)[distances.argmax()])).refuse(
+        Line(table.path, lines[whole][distances.argmax()], "").refuse(
             "the position {:.10g}, {:.10g}, far from the others".format(*places[distances.argmax()]),
             "one survey; mend the row, or drop such rows with --dummy",
         )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh import MOST_CELLS, Array, Mesh
+from ..terrain import distinct_points
 
 log = logging.getLogger(__name__)
 
@@ -34,11 +35,11 @@ def station_spacing(stations: Array) -> float:
     """
     from scipy.spatial import KDTree
 
-    plan = np.unique(stations[:, :2], axis=0)
+    plan = distinct_points(stations)[:, :2]
     plan = plan - plan.mean(axis=0) if len(plan) > 3 else np.unique(stations, axis=0)
     if len(plan) < 2:
         raise InputError("all readings are at one place, so no mesh can be designed from them; give --cell")
-    tree, random = KDTree(plan), np.random.default_rng(0)
+    tree, random = KDTree(plan, balanced_tree=False, compact_nodes=False), np.random.default_rng(0)
     ends, share = plan[random.integers(len(plan), size=(2, 4000))], random.random((4000, 1))
     between = 2 * np.median(tree.query(share * ends[0] + (1 - share) * ends[1])[0])
     return float(max(between, np.median(tree.query(ends[0], 2)[0][:, 1])))
@@ -51,9 +52,11 @@ def _growing(first: float, growth: float, reach: float, fewest: int) -> list[flo
     return widths
 
 
-def design_mesh(stations: Array, ground: Callable[[Array], Array], cell: float | None) -> Mesh:
-    """`ground` gives the elevation at (east, north) places."""
-    under = ground(stations[:, :2])
+def design_mesh(
+    stations: Array, ground: Callable[[Array], Array], cell: float | None, under: Array | None = None
+) -> Mesh:
+    """`ground` gives the elevation at (east, north) places. `under` is that at the stations, if it is known."""
+    under = ground(stations[:, :2]) if under is None else under
     if cell:
         return _mesh(stations, ground, under, cell)
     spacing, height = station_spacing(stations), float(np.median(stations[:, 2] - under))

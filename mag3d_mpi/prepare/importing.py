@@ -14,6 +14,7 @@ from ..terrain import interpolate_surface
 from . import readings
 from .design import design_mesh
 from .geography import Projection, field_of, igrf
+from .topography import ground_of_survey, nearest_elevation, needed_points
 
 log = logging.getLogger(__name__)
 
@@ -45,10 +46,11 @@ def import_survey(
     projection, given = _project(tables, topography, choices.crs)
     topography = _topography(tables, given, choices)
 
-    def ground(places: Array) -> Array:
-        return (
-            np.full(len(places), choices.ground) if topography is None else interpolate_surface(topography, places)[0]
-        )
+    def surface(places: Array) -> Array:
+        return np.full(len(places), choices.ground) if given is None else interpolate_surface(given, places)[0]
+
+    # The survey's own ground has a point under each station, so it needs no triangles.
+    ground = nearest_elevation(topography) if given is None and topography is not None else surface
 
     for columns in tables:
         columns["stations"] = np.c_[columns["east"], columns["north"], _elevations(columns, ground, choices.height)]
@@ -64,8 +66,11 @@ def import_survey(
     parts = [_anomalies(columns, field, strength, turn, choices) for columns in tables]
     stations, angles, data, deviations = (np.concatenate(arrays) for arrays in zip(*parts))
     survey = Survey(field, stations, data, deviations, angles if any("l1" in columns for columns in tables) else None)
-    mesh = design_mesh(everywhere, ground, choices.cell)
-    return mesh, survey, None if topography is None else _covering(mesh, topography)
+    known = given is None and topography is not None and len(topography) == len(everywhere)
+    mesh = design_mesh(everywhere, ground, choices.cell, topography[:, 2] if known and topography is not None else None)
+    if topography is not None:
+        topography = (ground_of_survey if given is None else needed_points)(mesh, topography)
+    return mesh, survey, topography
 
 
 def _in_degrees(x: Array, y: Array) -> bool:
@@ -132,7 +137,8 @@ def _elevations(columns: Columns, ground: Ground, height: float | None) -> Array
     if above is None:
         raise InputError("the stations' elevation is unknown; name an elevation or radar column, or give --height")
     log.info("station elevations: the ground plus the height above it")
-    return np.round(columns.get("ground", ground(np.c_[columns["east"], columns["north"]])) + above, 3)
+    under = columns["ground"] if "ground" in columns else ground(np.c_[columns["east"], columns["north"]])
+    return np.round(under + above, 3)
 
 
 def _inducing_field(
@@ -196,14 +202,3 @@ def _anomalies(
         if not deviations.all():
             raise InputError("some standard deviations would be zero; give a positive --floor")
     return np.repeat(stations, len(angles), axis=0), np.tile(angles, (len(stations), 1)), data, deviations
-
-
-def _covering(mesh: Mesh, points: Array) -> Array:
-    """The points near the mesh, and a ring around it, so that every column lies within them."""
-    east, north, _ = mesh.nodes
-    low, high = np.array([east[0], north[0]]), np.array([east[-1], north[-1]])
-    ring = np.array(
-        [(x, y) for x in east for y in north[[0, -1]]] + [(x, y) for x in east[[0, -1]] for y in north[1:-1]]
-    )
-    inside = ((points[:, :2] > low) & (points[:, :2] < high)).all(axis=1)
-    return np.r_[points[inside], np.c_[ring, interpolate_surface(points, ring)[0]]].round(3)

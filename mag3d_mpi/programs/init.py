@@ -1,5 +1,6 @@
 """mag3d init."""
 
+import gc
 import logging
 from argparse import Namespace
 from dataclasses import fields
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..api.advice import review_survey
 from ..errors import InputError
-from ..formats.tables.table import read_table
+from ..formats.tables.delimited import read_table
 from ..formats.tokens import TextFile
 from ..formats.ubc.control import is_numeric
 from ..formats.ubc.observations import read_topography
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def init(options: Namespace) -> None:
+    gc.set_threshold(200_000)  # a table's rows are many short lists, and none of them is in a cycle
     if options.topo and options.ground is not None:
         raise InputError("found both --topo and --ground, expected one of them")
     if options.topo and options.topo.resolve() == (options.out / "topo.dat").resolve():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import mag3d_mpi as mag
 from mag3d_mpi.formats.machinefile import read_machinefile
-from mag3d_mpi.formats.tables.table import read_table
+from mag3d_mpi.formats.tables.delimited import read_table
 from mag3d_mpi.formats.ubc.blocks import read_blocks
 from mag3d_mpi.formats.ubc.control import Control
 from mag3d_mpi.formats.ubc.inversion_control import read_inversion_control, read_vector_inversion_control
@@ -159,7 +159,7 @@ SAMPLES += [
     ),
     (control_text("blk3cell"), read_blocks),
     ("a:2\nb slots=3\n", read_machinefile),
-    ("x,y,z,tmi\n1,2,3,4.5\n2,2,3,*\n", lambda path: read_table(path).numbers(2, [])),
+    ("x,y,z,tmi\n1,2,3,4.5\n2,2,3,*\n", lambda path: read_table(path).read([2])),
 ]
 JUNK = [
     "",

@@ -7,7 +7,7 @@ import truth
 from jobs import lines, run
 
 import mag3d_mpi as mag
-from mag3d_mpi.formats.tables.table import read_table
+from mag3d_mpi.formats.tables.delimited import read_table
 from mag3d_mpi.prepare import readings
 from mag3d_mpi.prepare.columns import choose_columns, read_columns
 from mag3d_mpi.prepare.design import design_mesh

@@ -1,172 +1,202 @@
-"""Survey tables: CSV in any separator, and Geosoft-style XYZ."""
+"""A table of any format: its header, a sample of its rows, and its columns as numbers."""
 
-import csv
+import logging
 import re
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...mesh import Array
-from ..tokens import FilePath, Line, read_text, shown, to_number
+from ...survey import MOST_DATA
+from ..tokens import FilePath, Line, shown
+from .cells import Spelling, decimal_mark, is_missing, looks_numeric
 
-_SEPARATORS = "\t", ";", "|", ",", None  # None is any white space
-_LINE_MARKER = re.compile(r"(line|tie|trend|random|base|test|special|flight|date)\s+[\w.:/-]+[\s,;]*", re.I)
-_MISSING = {"", "*", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
-_NINES = re.compile(r"-9{4,}(\.(9*|0*))?|9{6,}(\.(9*|0*))?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_UNIT = re.compile(r"[(\[]?(k?m|nt|deg|degrees|metres|meters|ft|feet|s|°)[)\]]?", re.I)
-_SAMPLE = 300  # lines looked at to find the layout
+log = logging.getLogger(__name__)
+
+COMMENT_MARKS = "/#!%"
+MARKER = re.compile(r"(line|tie|trend|random|base|test|special|flight|date)[\s:]+[\w.:/-]+", re.I)
+_SKIP = "mend the row, or go on without it by --skip-bad-rows"
+
+Row = list[str]
+
+
+class Batch(NamedTuple):
+    """Rows of any width, and the line that each starts on. A comment has no cells.
+
+    `marked` lists the rows that start as a comment does. `open_ended` is for a last row without its newline.
+    """
+
+    lines: Sequence[int]
+    rows: list[Row]
+    marked: Sequence[int] = ()
+    open_ended: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Some columns of every row, with NaN for no reading, and an account of the other lines."""
+
+    values: dict[int, Array]
+    lines: Array
+    bad_lines: list[int]
+    skipped: int
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells stay text until a column is asked for, so unused columns may hold anything."""
+    """Cells stay text until a column is asked for, so unused columns may hold anything.
+
+    `batches` reads the rows under the header afresh, so no more than a batch of them is ever held.
+    """
 
     path: FilePath
-    names: list[str]  # empty without a header
-    units: list[str]  # from a line under the header, if there is one
-    rows: list[list[str]]
-    line_numbers: list[int]
-    separator: str | None
+    names: Row  # empty without a header
+    units: Row
+    sample: list[Row]  # the first whole rows
+    first_line: int
+    batches: Callable[[], Iterator[Batch]]
+    titles: list[Line] = field(default_factory=list)  # the other lines above the rows
+    nulls: dict[int, float] = field(default_factory=dict)
+    decimal: str = "."  # where no cell tells
 
     @property
     def width(self) -> int:
-        return len(self.rows[0])
+        return len(self.units)
 
-    def line(self, row: int) -> Line:
-        return Line(self.path, self.line_numbers[row], "")
+    @property
+    def top(self) -> Line:
+        return Line(self.path, self.first_line, "")
 
     def label(self, column: int) -> str:
         return shown(self.names[column]) if self.names and self.names[column] else f"column {column + 1}"
 
+    def cells(self, column: int) -> list[str]:
+        """The sample's cells that hold something."""
+        return [row[column].strip() for row in self.sample if not is_missing(row[column])]
+
     def is_numeric(self, column: int) -> bool:
-        cells = [row[column] for row in self.rows[:_SAMPLE] if row[column].lower() not in _MISSING]
-        return bool(cells) and all(map(_looks_numeric, cells))
+        return self._numeric[column]
 
-    def numbers(self, column: int, dummies: list[float]) -> Array:
-        """A column, with NaN for blanks, `*` and dummy values."""
-        cells = [row[column] for row in self.rows]
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(self._with_decimal_points(cells, column)):
-            if (value := to_number(cell)) is None and cell.lower() not in _MISSING:
-                self.line(row).refuse(f"{shown(cells[row])} in {self.label(column)}", "a number")
-            if value is not None and abs(value) < 1e20 and value not in dummies and not _NINES.fullmatch(cell):
-                values[row] = value
-        return values
+    @cached_property
+    def _numeric(self) -> list[bool]:
+        columns = (self.cells(column)[:50] for column in range(self.width))
+        return [sum(map(looks_numeric, cells)) > len(cells) / 2 for cells in columns]
 
-    def _with_decimal_points(self, cells: list[str], column: int) -> list[str]:
-        cells = [re.sub(r"(?<=\d)[ ']+(?=\d{3})", "", cell) if " " in cell or "'" in cell else cell for cell in cells]
-        commas = [row for row, cell in enumerate(cells) if "," in cell]
-        if not commas:
-            return cells
-        points = [cell for cell in cells if "." in cell]
-        if all(_GROUPED.fullmatch(cells[row]) for row in commas):
-            if points or any(cells[row].count(",") > 1 for row in commas):
-                return [cell.replace(",", "") for cell in cells]
-            if self.separator != ";":
-                found = f"{shown(cells[commas[0]])} in {self.label(column)}, a decimal comma or a thousands separator"
-                self.line(commas[0]).refuse(found, "decimal points and no thousands separators")
-        if odd := next((cell for cell in points if not _GROUPED.fullmatch(cell.translate({44: 46, 46: 44}))), None):
-            self.line(commas[0]).refuse(
-                f"{shown(cells[commas[0]])} and {shown(odd)} in {self.label(column)}", "one decimal mark"
-            )
-        return [cell.replace(".", "").replace(",", ".") for cell in cells]
+    def spelling(self, column: int, bearings: bool = False) -> Spelling:
+        numeric = [n for n in range(self.width) if self.is_numeric(n)]
+        usual = decimal_mark(row[n] for row in self.sample for n in numeric) or self.decimal
+        return Spelling(decimal_mark(self.cells(column)), usual, bearings)
 
+    def sampled(self, column: int) -> Array:
+        """The sample's numbers."""
+        values = map(self.spelling(column, True).value, self.cells(column))
+        return np.array([value for value in values if isinstance(value, float) and value != self.nulls.get(column)])
 
-def _split(text: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return (
-            [quoted or word for quoted, word in re.findall(r'"([^"]*)"|(\S+)', text)] if '"' in text else text.split()
+    def read(self, columns: Collection[int], bearings: Collection[int] = (), skip_bad: bool = False) -> Columns:
+        """Cells of the columns in `bearings` may hold compass letters, and degrees with minutes."""
+        spellings = {column: self.spelling(column, column in bearings) for column in columns}
+        values, lines = {column: bytearray() for column in columns}, bytearray()
+        bad_lines, marked_lines, skipped = list[int](), list[int](), self.first_line - 1
+        for batch in self.batches():
+            found, passed, faults = self._read_batch(batch, spellings)
+            if faults and not skip_bad:
+                Line(self.path, batch.lines[min(faults)], "").refuse(*faults[min(faults)])
+            if self._seems_cut(batch, columns) and not passed[-1]:
+                if skip_bad:
+                    faults[len(passed) - 1] = "", ""
+                else:
+                    self._warn_of_cut(batch)
+            bad_lines += [batch.lines[row] for row in sorted(faults)]
+            skipped += int(passed.sum())
+            passed[list(faults)] = True
+            for column in columns:
+                values[column] += found[column][~passed].data
+            lines += np.asarray(batch.lines, np.int64)[~passed].data
+            if len(lines) > 8 * MOST_DATA:
+                Line(self.path, batch.lines[-1], "").refuse("yet more rows", f"at most {MOST_DATA:,}")
+            if 0 not in columns and not marked_lines:
+                marked_lines = self._marked(batch, passed)
+        if marked_lines:
+            log.warning(
+                "%s:%d: starts like a comment but holds a whole row, so it is used, as are any others like it",
+                self.path, marked_lines[0],
+            )  # fmt: skip
+        arrays = {column: np.frombuffer(raw) for column, raw in values.items()}
+        for column, array in arrays.items():
+            array[np.isinf(array) | (array == self.nulls.get(column, np.nan))] = np.nan
+        return Columns(arrays, np.frombuffer(lines, np.int64), bad_lines, skipped)
+
+    def _read_batch(
+        self, batch: Batch, spellings: dict[int, Spelling]
+    ) -> tuple[dict[int, Array], Array, dict[int, tuple[str, str]]]:
+        """The columns; which rows are no readings; and, by row, what is wrong with the bad ones."""
+        rows, width = batch.rows, self.width
+        passed, faults = np.zeros(len(rows), bool), {}
+        for n in [n for n, row in enumerate(rows) if len(row) != width]:
+            if self._is_note(rows[n]):
+                passed[n] = True
+            elif not self._fits(rows[n]):
+                faults[n] = f"{len(rows[n])} columns", f"{width} as on other rows; {_SKIP}"
+            rows[n] = [""] * width if passed[n] or n in faults else (rows[n] + [""] * width)[:width]
+        found = {}
+        for column, spelling in spellings.items():
+            cells = [row[column] for row in rows]
+            values = spelling.all_at_once(cells)
+            if values is None:
+                values = np.full(len(cells), np.nan)
+                for n, value in enumerate(map(spelling.value, cells)):
+                    if not isinstance(value, str):
+                        values[n] = value
+                    elif self._is_note(rows[n]) or (column == 0 and cells[n].lstrip()[0] in COMMENT_MARKS):
+                        passed[n] = True
+                    else:
+                        faults.setdefault(
+                            n, (f"{shown(cells[n].strip())} in {self.label(column)}", f"{value}; {_SKIP}")
+                        )
+            found[column] = values
+        for n in np.flatnonzero(np.isnan(list(found.values())).all(axis=0) & ~passed).tolist():
+            passed[n] = n not in faults and self._is_note(rows[n])
+        for n in np.flatnonzero(passed).tolist():
+            faults.pop(n, None)
+        return found, passed, faults
+
+    def _fits(self, row: Row) -> bool:
+        """Spreadsheets drop or add empty cells at the end of a row, which is safe unless numbers belong there."""
+        if len(row) > self.width:
+            return "!" in row[self.width - 1] or not any(cell.strip() for cell in row[self.width :])
+        return not any(self._numeric[len(row) :]) and bool(self.names)
+
+    def _is_note(self, row: Row) -> bool:
+        """Whether a line is blank, a marker, a remark or the header again, and not a damaged reading."""
+        cells = [cell for cell in map(str.strip, row) if cell]
+        if not cells or MARKER.fullmatch(" ".join(cells)):
+            return True
+        numbers = sum(map(looks_numeric, cells))
+        if len(cells) == self.width or (len(row) >= self.width and len(cells) > 2):
+            return not numbers and cells in ([name for name in self.names if name], [u for u in self.units if u])
+        return not numbers or (numbers < 3 and self._numeric[0] and bool(re.match(r"[^\W\d]{2}", cells[0])))
+
+    def _marked(self, batch: Batch, passed: Array) -> list[int]:
+        """The lines of rows that someone may have meant to comment out."""
+        if not batch.marked or sum(row[0][:1] in COMMENT_MARKS for row in self.sample) > len(self.sample) / 2:
+            return []
+        return [batch.lines[n] for n in batch.marked if not passed[n]]
+
+    def _seems_cut(self, batch: Batch, columns: Collection[int]) -> bool:
+        """Whether the file stops in a number that is shorter than all those above it."""
+        if not batch.open_ended or self.width - 1 not in columns or len(self.sample) < 6:
+            return False
+        last, above = batch.rows[-1][-1].strip(), self.cells(self.width - 1)[:-1]
+        decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in above]
+        return bool(above) and (
+            len(re.sub(r"^[^.,]*", "", last)) < min(decimals) == max(decimals) or len(last) < min(map(len, above)) - 1
         )
-    try:
-        cells = (
-            next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-            if '"' in text
-            else text.split(separator)
-        )
-    except csv.Error:
-        cells = text.split(separator)
-    return [cell.strip() for cell in cells]
 
-
-def _looks_numeric(cell: str) -> bool:
-    return to_number(re.sub(r"[,.']|(?<=\d) (?=\d{3}\b)", "", cell)) is not None
-
-
-def _is_data(cells: list[str]) -> bool:
-    return sum(cell == "*" or _looks_numeric(cell) for cell in cells) >= 3
-
-
-def _separator(texts: list[str]) -> str | None:
-    """The first that cuts most lines into rows of numbers."""
-    scores = [sum(_is_data(_split(text, separator)) for text in texts) for separator in _SEPARATORS]
-    separator = next(s for s, score in zip(_SEPARATORS, scores) if score >= 0.8 * max(scores))
-    # Blanks between numbers that each hold a comma: those are decimal commas.
-    if (
-        separator == ","
-        and scores[-1] >= 0.8 * max(scores)
-        and not any(re.search(r",\s|\s,", text) for text in texts[-5:])
-    ):
-        return None
-    return separator
-
-
-def read_table(path: FilePath) -> Table:
-    lines = [(n, text) for n, text in enumerate(read_text(path).split("\n"), 1) if text.strip(' \t,;|"')]
-    lines = [(n, text) for n, text in lines if not _LINE_MARKER.fullmatch(text.strip())]
-    body = [(n, text.split("!")[0] if '"' not in text else text) for n, text in lines if text.lstrip()[0] not in "/#!%"]
-    if body and body[0][1].lower().lstrip().startswith(("ncols", "dsaa")):
-        Line(path, body[0][0], "").refuse("a grid", "a table with a row for each point; export the grid as XYZ")
-    separator = _separator([text for _, text in body[:_SAMPLE]])
-    rows = [(n, _split(text, separator)) for n, text in body]
-    widths = Counter(len(cells) for _, cells in rows[:_SAMPLE] if _is_data(cells))
-    if not widths:
-        Line(path, lines[0][0] if lines else 1, "").refuse(
-            "no row with three numbers", "a table of coordinates and readings"
-        )
-    width = widths.most_common(1)[0][0]
-    start = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) >= width - 1)
-    above = [_split(text.strip(" ").lstrip("/#!%"), separator) for n, text in lines if n < rows[start][0]]
-    names = _names(above, width)
-    # Rows that lost readings may stand first, between the names and the first full row.
-    while (
-        start
-        and len(rows[start - 1][1]) == width
-        and any(map(_looks_numeric, rows[start - 1][1]))
-        and rows[start - 1][1] != names
-    ):
-        start -= 1
-
-    kept = []
-    for n, cells in rows[start:]:
-        if cells == names:  # files that were joined repeat their header
-            continue
-        # Spreadsheets drop or add empty cells at the end of a row, which matters only under a name.
-        if any(cells[width:]) or (len(cells) < width and (not names or any(names[len(cells) :]))):
-            Line(path, n, "").refuse(f"{len(cells)} columns", f"{width} as on other rows")
-        kept.append((n, (cells + [""] * width)[:width]))
-    if (
-        not names
-        and (words := next((cells for cells in above[::-1] if len(cells) > 2 and separator == ","), None))
-        and len(words) < width
-    ):
-        Line(path, kept[0][0], "").refuse(
-            f"{width} columns under {len(words)} names", "as many; are those decimal commas?"
-        )
-    units = next((cells for cells in above[::-1] if len(cells) >= width and _are_units(cells)), [""] * width)
-    return Table(path, names, units, [cells for _, cells in kept], [n for n, _ in kept], separator)
-
-
-def _names(above: list[list[str]], width: int) -> list[str]:
-    """The header: of the lines above the rows with a word for each column, the last that is not just units."""
-    candidates = []
-    for cells in above:
-        named = [cell for cell in cells if re.search(r"[^\W\d_]", cell) and not _looks_numeric(cell)]
-        if len(cells) >= width >= len(named) > max(width / 2, 2) and not any(cells[width:]):
-            candidates.append(cells[:width])
-    return next((cells for cells in candidates[::-1] if not _are_units(cells)), [])
-
-
-def _are_units(cells: list[str]) -> bool:
-    return sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= max(len(cells) / 2, 3)
+    def _warn_of_cut(self, batch: Batch) -> None:
+        log.warning(
+            "%s:%d: the file ends in %s, shorter than the numbers above, and may be cut; --skip-bad-rows drops the row",
+            self.path, batch.lines[-1], shown(batch.rows[-1][-1].strip()),
+        )  # fmt: skip

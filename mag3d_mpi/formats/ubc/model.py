@@ -1,7 +1,6 @@
 """Files with values for each cell: models, bounds, active cells and weights."""
 
 import logging
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +10,13 @@ from ...mesh import Array, Mesh
 from ...survey import LARGEST
 from ...terrain import Terrain
 from ..atomic import replacing
+from ..digits import as_lines, scientific
 from ..tokens import FilePath, Numbers, TextFile
 
 log = logging.getLogger(__name__)
 
 AIR, AIR_VERSION_4, AIR_WEIGHT = -100.0, -1.0, 1e-20
-_BLOCK = 1 << 15
+_BLOCK = 1 << 14
 
 
 def read_cells(path: FilePath, mesh: Mesh, columns: int = 1) -> Numbers:
@@ -52,8 +52,9 @@ def read_model(path: FilePath, mesh: Mesh, columns: int = 1) -> Array:
 def read_ground_model(path: FilePath, terrain: Terrain, columns: int = 1) -> Array:
     """A model with zero in the terrain's air cells and in those that the file marks as air."""
     numbers = read_cells(path, terrain.mesh, columns)
-    model = np.where(terrain.ground().reshape(-1, 1), numbers.values.reshape(-1, columns), 0)
-    numbers.require(abs(model) <= LARGEST, "a susceptibility, not a dummy value")
+    model = numbers.values.reshape(-1, columns)
+    model[~terrain.ground().ravel()] = 0
+    numbers.require((model >= -LARGEST) & (model <= LARGEST), "a susceptibility, not a dummy value")
     marked = air_marks(model)
     if marked.any():
         log.info("%s: %d cells marked as air count as zero", path, marked.sum())
@@ -78,9 +79,10 @@ def read_cell_weights(path: FilePath, terrain: Terrain) -> Array:
         ~ground | ((weights > AIR_WEIGHT) & (weights <= LARGEST)),
         "a positive weight in a ground cell; were the weights made with other topography?",
     )
-    largest = weights[ground].max()
+    largest = weights.max(where=ground, initial=0)
     numbers.require(~ground | (weights >= WEIGHT_RANGE * largest), f"at least {WEIGHT_RANGE:g} of the largest weight")
-    return np.where(ground, weights, 0).reshape(terrain.mesh.shape)
+    weights[~ground] = 0
+    return weights.reshape(terrain.mesh.shape)
 
 
 def read_term_weights(path: FilePath, terrain: Terrain) -> Array:
@@ -100,47 +102,13 @@ def read_term_weights(path: FilePath, terrain: Terrain) -> Array:
 
 def write_model(path: FilePath, model: ArrayLike, ground: Array | None = None, air: float = AIR) -> None:
     """Write a (cells,) or (cells, 3) model. Cells that are NaN or outside `ground` become `air`."""
-    values = np.asarray(model, float)
+    values = np.asarray(model)
     values = values.reshape(-1, values.shape[1] if values.ndim == 2 else 1)
+    rock = None if ground is None else ground.reshape(-1, 1)
     with replacing(path) as partial, partial.open("wb") as file:
         for start in range(0, len(values), _BLOCK):
-            block = values[start : start + _BLOCK]
+            block = values[start : start + _BLOCK].astype(float)
             kept = ~np.isnan(block)
-            if ground is not None:
-                kept &= ground.reshape(-1, 1)[start : start + _BLOCK]
-            file.write(_format_block(np.where(kept, block, air)))
-
-
-def _format_block(block: Array) -> bytes:
-    """The rows as ` -1.2345678E-04`, by table look-ups: twenty times faster than `np.savetxt`."""
-    values = block.ravel()
-    size = abs(values)
-    if size.max() >= 9e98:
-        return "".join(" ".join(f"{v:15.7E}" for v in row) + "\n" for row in block.tolist()).encode()
-    heads, tails, exponents, scales = _tables()
-    zero = size < 1e-98
-    size[zero] = 1
-    exponent = (np.log10(size) + (99 + 2e-8)).astype(np.intp)  # 9.99999996 rounds up to 1E+01
-    digits = np.minimum(size * scales.take(exponent) + 0.5, 99_999_999).astype(np.intp)
-    digits[zero] = 0
-    head = digits // 10_000
-    text = np.empty(len(values), [("head", "u8"), ("tail", "u4"), ("exponent", "u4")])
-    text["tail"] = tails.take(digits - head * 10_000)
-    text["head"] = heads.take(head + 10_000 * ((values < 0) & ~zero))
-    text["exponent"] = exponents.take(exponent)
-    # Each value starts with two blanks. Shifted by one, the first of them ends the value before.
-    codes = np.empty(16 * len(values), np.uint8)
-    codes[:-1] = text.view(np.uint8)[1:]
-    codes.reshape(len(block), -1)[:, -1] = ord("\n")
-    return codes.tobytes()
-
-
-@cache
-def _tables() -> tuple[Array, Array, Array, Array]:
-    digits = (np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10 + ord("0")).astype(np.uint8, order="C")
-    heads = np.full((2, 10_000, 8), ord(" "), np.uint8)
-    heads[1, :, 2], heads[..., 4] = ord("-"), ord(".")
-    heads[..., 3], heads[..., 5:] = digits[:, 0], digits[:, 1:]
-    powers = np.arange(-99, 100)
-    exponents = np.frombuffer("".join(f"E{power:+03d}" for power in powers).encode(), np.uint32)
-    return heads.view(np.uint64).ravel(), digits.view(np.uint32).ravel(), exponents, 10.0 ** (7 - powers)
+            if rock is not None:
+                kept &= rock[start : start + _BLOCK]
+            file.write(as_lines(scientific(np.where(kept, block, air).ravel()).reshape(len(block), -1)))

@@ -4,10 +4,12 @@ import numpy as np
 
 from ...mesh import FARTHEST, Array
 from ...survey import LARGEST, MOST_DATA, SMALLEST, Field, Survey
-from ..atomic import write_text
+from ..atomic import replacing
+from ..digits import as_lines, decimal, scientific
 from ..tokens import FilePath, Line, Numbers, TextFile
 
 _PLACE = "easting, northing, elevation"
+_BLOCK = 1 << 14
 
 
 def read_survey(path: FilePath, require_data: bool = False) -> Survey:
@@ -99,14 +101,17 @@ def write_survey(path: FilePath, survey: Survey) -> None:
     )
     places = np.c_[survey.stations, survey.angles] if idir == 0 else survey.stations
     readings = [] if survey.data is None else [r for r in (survey.data, survey.deviations) if r is not None]
-    write_text(path, header + _format_rows(places, readings))
+    _write_rows(path, header, places, readings)
 
 
 def write_topography(path: FilePath, points: Array) -> None:
     """Write a UBC topography file."""
-    write_text(path, f"{len(points)}\n" + _format_rows(points, []))
+    _write_rows(path, f"{len(points)}\n", np.asarray(points, float), [])
 
 
-def _format_rows(places: Array, readings: list[Array]) -> str:
-    row = " ".join(["%14.15g"] * places.shape[1] + ["%16.8E"] * len(readings)) + "\n"
-    return row * len(places) % tuple(np.column_stack([places, *readings]).ravel().tolist())
+def _write_rows(path: FilePath, header: str, places: Array, readings: list[Array]) -> None:
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.write(header.encode())
+        for rows in (slice(start, start + _BLOCK) for start in range(0, len(places), _BLOCK)):
+            columns = [*map(decimal, places[rows].T), *(scientific(values[rows], True) for values in readings)]
+            file.write(as_lines(np.hstack(columns)))

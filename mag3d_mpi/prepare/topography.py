@@ -1,0 +1,59 @@
+"""The points of a job's `topo.dat`: no more than its ground cells depend on."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from ..mesh import Array, Mesh
+from ..terrain import column_centres, distinct_points, surface_triangles
+
+log = logging.getLogger(__name__)
+
+_FEW = 50_000  # points; these take about a second to triangulate, so all are kept
+_HEIGHT_STEP = 0.1  # of the top layer
+
+
+def needed_points(mesh: Mesh, points: Array) -> Array:
+    """Of a user's own topography, the corners of the triangles over the mesh's columns. None is added or moved."""
+    if len(points) <= _FEW:
+        return points
+    points = distinct_points(points)
+    corners = surface_triangles(points[:, :2], column_centres(mesh))[0]
+    kept = points[np.bincount(corners.ravel(), minlength=len(points)) > 0]
+    log.info("topography: kept the %s of %s points that fix the ground", f"{len(kept):,}", f"{len(points):,}")
+    return kept
+
+
+def ground_of_survey(mesh: Mesh, points: Array) -> Array:
+    """From the ground under the stations: those points that the mesh can tell apart, and a ring around the mesh."""
+    if len(points) > _FEW:
+        count, points = len(points), _one_a_cell(mesh, points)
+        log.info(
+            "topography: kept %s of %s points; each of the others is within %.3g m in height of one in its column",
+            f"{len(points):,}", f"{count:,}", _HEIGHT_STEP * mesh.down[0],
+        )  # fmt: skip
+    east, north, _ = mesh.nodes
+    ring = np.array(
+        [(x, y) for x in east for y in north[[0, -1]]] + [(x, y) for x in east[[0, -1]] for y in north[1:-1]]
+    )
+    return np.r_[points, np.c_[ring, nearest_elevation(points)(ring)]].round(3)
+
+
+def nearest_elevation(points: Array) -> Callable[[Array], Array]:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points[:, :2], leafsize=64, balanced_tree=False, compact_nodes=False)
+    return lambda places: points[tree.query(places)[1], 2]
+
+
+def _one_a_cell(mesh: Mesh, points: Array) -> Array:
+    """In each column and step of height, the point nearest the column's centre."""
+    j, i, _ = mesh.columns_of(points)
+    east, north, _ = mesh.centres
+    steps = ((points[:, 2] - points[:, 2].min()) / (_HEIGHT_STEP * mesh.down[0])).astype(np.int64)
+    boxes = np.unique((j * len(east) + i) * (steps.max() + 1) + steps, return_inverse=True)[1]
+    offsets, least = np.hypot(points[:, 0] - east[i], points[:, 1] - north[j]), np.full(boxes.max() + 1, np.inf)
+    np.minimum.at(least, boxes, offsets)
+    nearest = np.flatnonzero(offsets == least[boxes])
+    return np.asarray(points[np.sort(nearest[np.unique(boxes[nearest], return_index=True)[1]])])

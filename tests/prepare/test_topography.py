@@ -1,0 +1,27 @@
+import numpy as np
+
+import mag3d_mpi as mag
+from mag3d_mpi.prepare.topography import ground_of_survey, needed_points
+from mag3d_mpi.terrain import Terrain, column_centres, interpolate_surface
+
+MESH = mag.Mesh((-200, -200, 60), [40] * 35, [40] * 35, [10] * 14)
+
+
+def hills(east, north):
+    return np.c_[east, north, 50 * np.sin(east / 150) * np.cos(north / 210)]
+
+
+def test_a_detailed_terrain_keeps_few_of_its_own_points_and_every_ground_cell():
+    points = hills(*np.random.default_rng(0).uniform(0, 1000, (2, 60_000)))
+    kept = needed_points(MESH, points)
+    assert len(kept) < 2500
+    assert set(map(tuple, kept)) <= set(map(tuple, points))
+    np.testing.assert_array_equal(Terrain.of(MESH, kept).air_cells, Terrain.of(MESH, points).air_cells)
+
+
+def test_the_ground_under_dense_lines_is_thinned_to_within_a_tenth_of_a_layer():
+    points = hills(*(axis.ravel() for axis in np.meshgrid(np.linspace(0, 1000, 2400), np.arange(20, 1000, 40))))
+    kept, centres = ground_of_survey(MESH, points), column_centres(MESH)
+    assert len(kept) < len(points) / 10
+    assert not interpolate_surface(kept, centres)[1].any()
+    assert abs(interpolate_surface(kept, points[:, :2])[0] - points[:, 2]).max() < 0.1 * MESH.down[0]
