@@ -20,6 +20,11 @@ def findings(run: Run) -> list[str]:
 
 def _about_the_fit(run: Run) -> list[str]:
     history, residuals, found = run.history, run.residuals, []
+    if run.model is None and history and len(history.table):
+        number, _, misfit = history.table[-1, :3]
+        aim = f", against a target of {history.target:.5g}" if history.target else ""
+        state = "has ended, but its model is not here" if history.ending else "is still going, or was stopped"
+        return [f"The run {state}. There is no model of iteration {number:.0f}, whose misfit is {misfit:.5g}{aim}."]
     if run.model is None:
         return ["No iteration has finished yet, so there is no model to show."]
     if history and not history.ending:
@@ -52,7 +57,7 @@ def _about_bounds(run: Run) -> list[str]:
     )
     found = []
     for name, bound in ("lower", run.lower), ("upper", run.upper):
-        count = 0 if bound is None else int(np.isclose(model, bound, rtol=1e-5, atol=1e-12).any(axis=0).sum())
+        count = 0 if bound is None else int((abs(model - bound) <= 1e-12 + 1e-5 * abs(bound)).any(axis=0).sum())
         if count and bound is not None:
             meaning = (
                 "That is usual under positivity."
@@ -65,7 +70,7 @@ def _about_bounds(run: Run) -> list[str]:
 
 def _about_structure(run: Run) -> list[str]:
     reference = 0 if run.reference is None or run.is_vector else run.reference[0]
-    departure: Array = np.nan_to_num(abs(run.values - reference))
+    departure: Array = np.nan_to_num(abs(run.values - reference), copy=False)
     strong, found = departure > _STRONG * departure.max(), list[str]()
     if not strong.any():
         return found

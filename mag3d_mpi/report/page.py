@@ -1,6 +1,5 @@
 """The report: one HTML file that holds its data and Plotly, and so works offline."""
 
-import base64
 import html
 import json
 from importlib import resources
@@ -16,25 +15,37 @@ from ..version import VERSION
 from . import views
 from .findings import findings
 from .run import Run
+from .tiles import rounding_step, tiled, tiled_column
 
-_MOST_IN_SLICES, _MOST_IN_ISOSURFACE, _MOST_ARROWS = 4_000_000, 120_000, 600
-_MOST_VECTOR_CELLS = 30_000
+# These bound the page at about 100 MB. It says so when it holds less than the run has.
+_MOST_CELLS, _MOST_VECTOR_CELLS, _MOST_STATIONS = 64_000_000, 3_000_000, 3_000_000
+_FIGURES, _ARROW_FIGURES = 5, 4
+_PLACE_STEP = 0.01  # metres
+_GROUND_NODES = 120
+_SCRIPTS = "tiles", "panels", "slices", "volume", "maps", "curves", "page"
 
 
 def write_report(run: Run, path: Path) -> None:
     from plotly.offline import get_plotlyjs
 
     files = resources.files(__package__)
-    payload = json.dumps(_payload(run), allow_nan=False, default=lambda array: np.asarray(array).tolist())
+    content = _payload(run)
+    payload = json.dumps(content, allow_nan=False, default=lambda array: np.asarray(array).tolist())
     page = Template(files.joinpath("page.html").read_text(encoding="utf-8")).substitute(
         title=html.escape(run.folder.name),
         version=VERSION,
         summary="".join(f"<div><dt>{name}</dt><dd>{html.escape(value)}</dd></div>" for name, value in _summary(run)),
         findings="".join(f"<li>{html.escape(text)}</li>" for text in findings(run)) or '<li class="good">None.</li>',
         settings=html.escape(run.control_text or "No control file was found."),
+        model_note=_model_note(content["model"]) if "model" in content else "",
+        map_note=" ".join(
+            html.escape(f"The {found['component']} map holds one station in {found['thinning']}.")
+            for found in content["maps"]
+            if found["thinning"] > 1
+        ),
         payload=payload.replace("<", "\\u003c"),  # no text may close the script element
         plotly=get_plotlyjs(),
-        script=files.joinpath("page.js").read_text(encoding="utf-8"),
+        script="\n".join(files.joinpath("scripts", f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS),
     )
     write_text(path, page.encode(errors="replace").decode())
 
@@ -52,25 +63,42 @@ def _summary(run: Run) -> list[tuple[str, str]]:
     return rows
 
 
-def _packed(values: Array) -> dict[str, Any]:
-    """As 16-bit levels, of which the highest stands for NaN."""
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    step = (high - low) / 65534 or 1.0
-    levels = np.where(np.isfinite(values), np.round((values - low) / step), 65535).astype("<u2")
-    return {"low": low, "step": step, "shape": values.shape, "levels": base64.b64encode(levels.tobytes()).decode()}
+def _model_note(model: dict[str, Any]) -> str:
+    note = f"Values are rounded to {model['cells']['parts'][0]['step']:g} SI."
+    for name, what in ("cells", "The model is too large for one page, which holds"), ("vectors", "Arrows start from"):
+        if name in model and max(merged := model[name]["merged"]) > 1:
+            note += f" {what} means of {' x '.join(map(str, merged))} cells; mag3d export gives every cell."
+    return note
 
 
-def _grid(mesh: Mesh, values: Array) -> dict[str, Any]:
-    return {"nodes": mesh.nodes, "values": _packed(values)}
+def _grid(mesh: Mesh, values: Array, most: int, figures: int) -> dict[str, Any]:
+    """`values` has a last axis of parts."""
+    north, east, down = views.merged_cells(mesh, most).tolist()
+    mesh, values = views.coarsened(mesh, values, most)
+    step = rounding_step(values, figures)
+    parts = [tiled(part, step) for part in np.moveaxis(values, -1, 0)]
+    return {"nodes": mesh.nodes, "parts": parts, "merged": (east, north, down)}
+
+
+def _map(found: views.DataMap) -> dict[str, Any]:
+    thinning, origin = -(-len(found.plan) // _MOST_STATIONS), found.plan.min(axis=0)
+    layers = [
+        vars(layer) | {"values": tiled_column(layer.values[::thinning], rounding_step(layer.values, _FIGURES))}
+        for layer in found.layers
+    ]
+    return {
+        "component": found.component,
+        "extent": found.extent,
+        "reach": found.reach,
+        "thinning": thinning,
+        "origin": origin,
+        "plan": [tiled_column(along, _PLACE_STEP) for along in (found.plan[::thinning] - origin).T],
+        "layers": layers,
+    }
 
 
 def _payload(run: Run) -> dict[str, Any]:
-    maps = [
-        {"component": found.component, "east": found.east, "north": found.north}
-        | {"layers": [vars(layer) | {"values": _packed(layer.values)} for layer in found.layers]}
-        for found in views.data_maps(run)
-    ]
+    maps = [_map(found) for found in views.data_maps(run)]
     holes = [
         {"name": name, "profiles": [vars(p) for p in profiles]}
         for name, profiles in views.borehole_profiles(run).items()
@@ -96,21 +124,15 @@ def _model(run: Run) -> dict[str, Any]:
     (j, i, k), (east, north, elevation) = views.peak_cell(run), run.mesh.centres
     core_mesh, core = views.core_view(run, run.values)
     ground = views.surface_of(core_mesh, core)
-    step = -(-max(ground.shape[:2]) // 80)
+    step = -(-max(ground.shape[:2]) // _GROUND_NODES)
     model = {
         "quantity": run.quantity,
         "range": views.colour_range(run),
         "start": [east[i], north[j], elevation[k]],
         "core": [nodes[[0, -1]] for nodes in core_mesh.nodes[:2]],
-        "slices": _grid(*views.coarsened(run.mesh, run.values, _MOST_IN_SLICES)),
-        "volume": _grid(*views.coarsened(core_mesh, core, _MOST_IN_ISOSURFACE)),
+        "cells": _grid(run.mesh, run.values[..., None], _MOST_CELLS, _FIGURES),
         "ground": [core_mesh.centres[0][::step], core_mesh.centres[1][::step], ground[::step, ::step].round(2)],
     }
     if run.is_vector and run.model is not None:
-        mesh, vectors = views.coarsened(*views.core_view(run, run.model), _MOST_VECTOR_CELLS)
-        model["vectors"] = {
-            "nodes": mesh.nodes,
-            "parts": [_packed(vectors[..., n]) for n in range(3)],
-            "most": _MOST_ARROWS,
-        }
+        model["vectors"] = _grid(run.mesh, run.model, _MOST_VECTOR_CELLS, _ARROW_FIGURES)
     return model

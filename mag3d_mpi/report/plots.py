@@ -11,6 +11,7 @@ from ..formats.atomic import replacing
 from . import views
 from .run import Run
 
+_MAP_PIXELS = 600
 _AXES = "Easting (m)", "Northing (m)", "Elevation (m)"
 _SECTIONS = ("Plan at elevation", 2, 0, 1), ("Section at northing", 1, 0, 2), ("Section at easting", 0, 1, 2)
 
@@ -42,11 +43,12 @@ def _in_metres(axes: Any, across: int, up: int, title: str) -> None:
 def _maps(maps: list[views.DataMap]) -> Figure:
     figure = Figure((5 * len(maps[0].layers), 5 * len(maps)), layout="constrained")
     for row, found in zip(figure.subplots(len(maps), len(maps[0].layers), squeeze=False), maps):
+        east, north, distance, nearest = found.pixels(_MAP_PIXELS)
         for axes, layer in zip(row, found.layers):
             image = axes.pcolormesh(
-                found.east,
-                found.north,
-                layer.values,
+                east,
+                north,
+                np.where(distance > found.reach, np.nan, layer.values[nearest]),
                 cmap="RdBu_r",
                 vmin=-layer.limit,
                 vmax=layer.limit,

@@ -37,8 +37,8 @@ _SUFFIXES = {"maginv3d": ".sus", "mviinv": ".fld"}
 class Run:
     """`model` is (north, east, down), with a last axis of east, north and down for vectors, and NaN in the air.
 
-    Before the first iteration ends, there is no model or prediction. Bounds and the reference are
-    (components, ...) as the inversion takes them.
+    There is no model or prediction before the first iteration ends, nor before the last if the run writes no
+    numbered models. Bounds and the reference are (components, ...) as the inversion takes them.
     """
 
     folder: Path
@@ -55,6 +55,7 @@ class Run:
     lower: Array | None
     upper: Array | None
     sensitivity: Array | None
+    terrain: Terrain
 
     @property
     def is_vector(self) -> bool:
@@ -71,12 +72,6 @@ class Run:
             raise InputError(f"{self.folder}: holds no model yet")
         return np.linalg.norm(self.model, axis=-1) if self.is_vector else self.model
 
-    @cached_property
-    def terrain(self) -> Terrain:
-        if self.model is None:
-            return Terrain.of(self.mesh)
-        return Terrain(self.mesh, air_above(self.values))
-
     @property
     def residuals(self) -> Array | None:
         """Observed less predicted, in standard deviations."""
@@ -88,7 +83,7 @@ class Run:
 
 def air_above(values: Array) -> Array:
     """The number of NaN cells on top of each column."""
-    return np.asarray(np.isnan(values).cumprod(axis=2).sum(axis=2))
+    return np.asarray(np.logical_and.accumulate(np.isnan(values), axis=2).sum(axis=2))
 
 
 def _first(paths: Iterable[Path | None], read: Callable[[Path], T | None], guess: str = "") -> T | None:
@@ -142,10 +137,12 @@ def _read_here(folder: Path, mesh_path: Path | None, observations: Path | None, 
         raise InputError(f"{folder}: found no inversion's control file or model, expected the folder of a run")
 
     values = read_values(model_path) if model_path else None
-    mesh = read_mesh(mesh_path) if mesh_path else _find_mesh(control, None if values is None else len(values) / columns)
+    built = _first([control.matrix] if control else [], _terrain_of_matrix)
+    size = None if values is None else len(values) / columns
+    mesh = read_mesh(mesh_path) if mesh_path else _find_mesh(control, built, size)
     if mesh is None:
         raise InputError(f"{folder}: found no mesh that fits the run; name it with --mesh")
-    model = None
+    model, terrain = None, built if built and built.mesh.shape == mesh.shape else Terrain.of(mesh)
     if model_path and values is not None:
         model = (values if len(values) == mesh.size * columns else read_model(model_path, mesh, columns)).reshape(
             -1, columns
@@ -154,6 +151,7 @@ def _read_here(folder: Path, mesh_path: Path | None, observations: Path | None, 
         if np.isnan(model).all():
             raise InputError(f"{model_path}: found only air, expected a model")
         model = model.reshape(mesh.shape + (3,) * (columns == 3))
+        terrain = Terrain(mesh, air_above(model[..., 0] if columns == 3 else model))
 
     predicted = _first([model_path and model_path.with_suffix(".pre")], read_survey)
     survey = read_survey(observations, True) if observations else _find_survey(control, predicted)
@@ -167,13 +165,12 @@ def _read_here(folder: Path, mesh_path: Path | None, observations: Path | None, 
     if control and not control.upper and (both := _cells(control.lower, mesh, 2)) is not None:
         cells[1:] = both[:1], both[1:]
     beside = [Path(), control.matrix.parent if control else Path(), Path("..")]
-    sensitivity = _first(
-        (place / f"sensitivity{'_z' * (columns == 3)}.txt" for place in beside), lambda path: read_model(path, mesh)
-    )
+    sensitivities = [place / f"sensitivity{'_z' * (columns == 3)}.txt" for place in beside if model is not None]
+    sensitivity = _first(sensitivities, lambda path: read_model(path, mesh))
     return Run(
         Path.cwd(), program, mesh, survey, model_path.name if model_path else None, model,
         predicted.data if predicted else None, history, text, control.settings.tolerance if control else 0.02,
-        cells[0], cells[1], cells[2], None if sensitivity is None else sensitivity.reshape(mesh.shape),
+        cells[0], cells[1], cells[2], None if sensitivity is None else sensitivity.reshape(mesh.shape), terrain,
     )  # fmt: skip
 
 
@@ -182,18 +179,20 @@ def _latest_model(program: str, history: History | None) -> Path | None:
     final, suffix = Path(program + _SUFFIXES[program]), _SUFFIXES[program]
     numbered = {number: path for number, path in numbered_outputs(Path(), program) if path.suffix == suffix}
     last = int(history.table[-1, 0]) if history and len(history.table) else max(numbered, default=0)
-    if final.exists() and (not numbered or not history or history.ending):
+    going = history and not history.ending and (numbered or len(history.table))
+    if final.exists() and not going:
         return final
     return numbered.get(last) or numbered.get(max(numbered, default=0))
 
 
-def _find_mesh(control: InversionControl | None, cells: float | None) -> Mesh | None:
+def _terrain_of_matrix(path: Path) -> Terrain:
+    with closing(MatrixFile(path)) as matrix:
+        return matrix.header.terrain
+
+
+def _find_mesh(control: InversionControl | None, built: Terrain | None, cells: float | None) -> Mesh | None:
     def fitting(mesh: Mesh) -> Mesh | None:
         return mesh if cells in (None, mesh.size) else None
-
-    def of_matrix(path: Path) -> Mesh | None:
-        with closing(MatrixFile(path)) as matrix:
-            return fitting(matrix.header.terrain.mesh)
 
     def named_in(path: Path) -> Mesh | None:
         names = (line.text.strip("\"'") for line in Control(path).lines[:2])
@@ -201,7 +200,7 @@ def _find_mesh(control: InversionControl | None, cells: float | None) -> Mesh | 
 
     beside_matrix = sorted(control.matrix.parent.glob("*.inp")) if control else []
     return (
-        _first([control.matrix] if control else [], of_matrix)
+        (built and fitting(built.mesh))
         or _first([*beside_matrix, *_newest("*.inp")], named_in)
         or _first(_nearby("*.msh", "*[Mm]esh*"), lambda path: fitting(read_mesh(path)), "mesh")
     )

@@ -1,13 +1,15 @@
 """What the page and the printed plots both show, as plain arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..mesh import Array, Mesh
 from .run import Run, air_above
 
-_MAP_PIXELS = 240
+_MARGIN = 1 / 60  # of a map's longer side
+_GAP_SAMPLES = 240  # along that side
 _MOST_MAPS, _MOST_HOLES = 3, 12
 _DIRECTIONS = {(90, 0): "down", (0, 0): "north", (0, 90): "east"}
 
@@ -24,12 +26,32 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class DataMap:
-    """Layers of shape (north, east), where each pixel shows its nearest station."""
+    """Layers with a value for each station of `plan`. A place shows its nearest station, if one is within `reach`."""
 
     component: str
-    east: Array
-    north: Array
+    plan: Array
+    margin: float
     layers: list[Layer]
+
+    @property
+    def extent(self) -> Array:
+        """West and east, then south and north."""
+        return np.c_[self.plan.min(axis=0) - self.margin, self.plan.max(axis=0) + self.margin]
+
+    @cached_property
+    def reach(self) -> float:
+        """Far enough to fill between lines, and to leave real gaps blank."""
+        return max(2.5 * float(np.median(self.pixels(_GAP_SAMPLES)[2])), 0.75 * self.margin)
+
+    def pixels(self, count: int) -> tuple[Array, Array, Array, Array]:
+        """Eastings and northings, `count` on the longer side, then the nearest station's distance and index."""
+        from scipy.spatial import KDTree
+
+        pixel = np.ptp(self.extent, axis=1).max() / count
+        east, north = (np.arange(low, high + pixel / 2, pixel) for low, high in self.extent)
+        tree = KDTree(self.plan, balanced_tree=False, compact_nodes=False)
+        distance, nearest = tree.query(np.stack(np.meshgrid(east, north), -1))
+        return east, north, distance, nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +80,12 @@ def peak_cell(run: Run) -> tuple[int, int, int]:
 
 def colour_range(run: Run) -> tuple[float, float]:
     """From zero, or about it if the model is much below it; a few extreme cells do not set the scale."""
-    values = run.values[np.isfinite(run.values)]
-    strong = abs(values)[abs(values) >= 0.1 * abs(values).max()]
-    high = float(np.quantile(strong, 0.99)) or 1e-6
-    return -high if values.min() < -0.1 * high else 0.0, high
+    sizes = abs(run.values)
+    sizes = sizes[~np.isnan(sizes)]
+    strong = np.quantile(sizes[sizes >= 0.1 * sizes.max()], 0.99)
+    # In a whole survey one ore body would leave all else dark.
+    high = float(np.clip(np.quantile(sizes, 0.9995, overwrite_input=True), strong / 4, strong)) or 1e-6
+    return -high if np.nanmin(run.values) < -0.1 * high else 0.0, high
 
 
 def _components(run: Run, chosen: Array) -> list[tuple[str, Array]]:
@@ -69,7 +93,9 @@ def _components(run: Run, chosen: Array) -> list[tuple[str, Array]]:
     assert run.survey
     survey, field = run.survey, run.survey.field
     angles = np.broadcast_to(survey.angles, (len(survey), 2))[chosen].round(1)
-    pairs, which, counts = np.unique(angles, axis=0, return_inverse=True, return_counts=True)
+    # As complex numbers the pairs sort many times quicker than as rows.
+    distinct, which, counts = np.unique(angles @ (1, 1j), return_inverse=True, return_counts=True)
+    pairs = np.c_[distinct.real, distinct.imag]
     if counts.max(initial=0) < 3 < len(pairs):  # every reading has its own direction, as in a tool's frame
         return [("mixed directions", chosen)]
     groups = []
@@ -93,21 +119,12 @@ def _underground(run: Run) -> Array:
 
 
 def data_maps(run: Run) -> list[DataMap]:
-    from scipy.spatial import KDTree
-
     if run.survey is None:
         return []
     maps = []
     for component, rows in _components(run, np.flatnonzero(~_underground(run)))[:_MOST_MAPS]:
         plan = run.survey.stations[rows, :2]
-        pixel = max(np.ptp(plan, axis=0).max(), run.mesh.east.min()) / _MAP_PIXELS
-        east, north = (
-            np.arange(low - 4 * pixel, high + 4.5 * pixel, pixel)
-            for low, high in zip(plan.min(axis=0), plan.max(axis=0))
-        )
-        distance, nearest = KDTree(plan).query(np.stack(np.meshgrid(east, north), -1))
-        # Fill between lines, and leave real gaps blank.
-        far = distance > max(2.5 * np.median(distance), 3 * pixel)
+        margin = _MARGIN * max(np.ptp(plan, axis=0).max(), run.mesh.east.min())
         limit = max(
             (
                 float(np.quantile(abs(data[rows]), 0.995))
@@ -124,8 +141,8 @@ def data_maps(run: Run) -> list[DataMap]:
         ):
             if values is not None:
                 scale = limit if unit == "nT" else max(float(np.quantile(abs(values[rows]), 0.99)), 3)
-                layers.append(Layer(title, unit, np.where(far, np.nan, values[rows][nearest]), float(scale) or 1.0))
-        maps.append(DataMap(component, east, north, layers))
+                layers.append(Layer(title, unit, values[rows], float(scale) or 1.0))
+        maps.append(DataMap(component, plan, margin, layers))
     return [found for found in maps if found.layers]
 
 
@@ -164,11 +181,17 @@ def residual_histogram(residuals: Array) -> tuple[Array, Array, Array]:
     return centres, counts, len(residuals) * (edges[1] - edges[0]) * np.exp(-(centres**2) / 2) / np.sqrt(2 * np.pi)
 
 
-def coarsened(mesh: Mesh, values: Array, most: int) -> tuple[Mesh, Array]:
-    """Means over blocks of cells, leaving at most `most` of them. The axis with most cells is merged first."""
+def merged_cells(mesh: Mesh, most: int) -> Array:
+    """The (north, east, down) sides of blocks that leave at most `most`. The axis with most cells is merged first."""
     steps = np.ones(3, int)
     while np.prod(-(-np.array(mesh.shape) // steps)) > most:
         steps[np.argmax(np.array(mesh.shape) / steps)] += 1
+    return steps
+
+
+def coarsened(mesh: Mesh, values: Array, most: int) -> tuple[Mesh, Array]:
+    """Means over blocks of cells, leaving at most `most` of them."""
+    steps = merged_cells(mesh, most)
     if (steps == 1).all():
         return mesh, values
     starts = [np.arange(0, count, step) for count, step in zip(mesh.shape, steps)]

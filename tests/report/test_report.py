@@ -1,13 +1,11 @@
 import os
-import shutil
 from pathlib import Path
 
 import jobs
 import netCDF4
 import numpy as np
 import pytest
-import truth
-from jobs import control, run
+from jobs import run
 from matplotlib.image import imread
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkCellCenters
@@ -19,31 +17,6 @@ from mag3d_mpi.report.findings import findings
 from mag3d_mpi.report.run import read_run
 
 MESH, SURVEY, TRUE = jobs.block_job()
-HOSTILE = "</script><img src=x onerror=\"document.title='run'\"> $title"
-
-
-@pytest.fixture
-def foreign():
-    """A vector run as UBC would leave it: no matrix of ours, a hole, air, and the mesh one folder up."""
-    hole = [(500_100, 7_000_100, z) for z in range(270, 170, -10)]
-    survey = mag.Survey(jobs.FIELD, np.r_[SURVEY.stations, hole])
-    model = np.outer(TRUE + 1e-4, truth.unit(-30, 100))
-    model.reshape(*MESH.shape, 3)[:, -3:, 0] = np.nan
-    clean = mag.forward(MESH, survey, model)
-    Path("inv").mkdir()
-    mag.write_mesh("mesh.txt", MESH)
-    mag.write_survey("dobs.mag", jobs.observed(survey, clean))
-    mag.write_model("inv/mviinv_007.fld", model)
-    mag.write_survey("inv/mviinv_007.pre", survey.with_data(clean))
-    control("mviinv", "inv/my.inp", observations=r"..\dobs.mag", mode=f"1 ! {HOSTILE}")
-    jobs.lines(
-        "inv/mviinv.out",
-        "! 74. !! target data misfit",
-        "6 2e3 300 1 1 1 1 4 9 9 0",
-        "7 1e3 74 2 1 1 1 5 9 9 0",
-        "! MVIINV ended on: today",
-    )
-    return model
 
 
 def test_a_run_that_is_still_going_shows_its_own_last_model(finished):
@@ -56,6 +29,27 @@ def test_a_run_that_is_still_going_shows_its_own_last_model(finished):
         path.unlink()
     run("mag3d", "report")
     assert "No iteration has finished" in Path("report.html").read_text()
+
+
+def test_a_run_without_numbered_models_shows_its_progress_and_not_an_earlier_model(finished):
+    rows = Path("maginv3d.out").read_text().splitlines()
+    Path("maginv3d.out").write_text("\n".join(rows[:-3]))
+    for path in Path().glob("maginv3d_*"):
+        path.unlink()
+    found = read_run(finished)
+    assert found.model is None and found.predicted is None
+    assert f"no model of iteration {len(found.history.table)}, whose misfit" in findings(found)[0]
+    assert read_run(finished, model=Path("maginv3d.sus")).model_name == "maginv3d.sus"
+
+
+def test_before_there_is_a_model_stations_in_a_valley_are_not_taken_for_holes():
+    corners = [(x, y, 235) for x in MESH.nodes[0][[0, -1]] for y in MESH.nodes[1][[0, -1]]]
+    jobs.write_job(Path(), MESH, jobs.observed(jobs.grid_survey(MESH, height=-50), np.ones(64)), np.array(corners))
+    run("pfweight", "pfweight.inp")
+    run("magsen3d", "magsen3d.inp")
+    found = read_run(Path())
+    assert views.borehole_profiles(found) == {}
+    assert len(views.data_maps(found)[0].plan) == 64
 
 
 def test_warnings_name_a_missed_target_bounds_padding_and_blind_cells(finished):
@@ -80,47 +74,6 @@ def test_coarsening_keeps_means_and_extent():
     mesh, coarse = views.coarsened(MESH, values, 200)
     assert coarse.shape == mesh.shape == (6, 4, 6)
     assert (mesh.nodes[0][-1], coarse[0, 0, 0]) == pytest.approx((MESH.nodes[0][-1], values[:2, :3, 0].mean()))
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
-def test_the_page_draws_offline_its_sliders_move_and_users_text_stays_text(foreign):
-    from playwright.sync_api import sync_playwright
-
-    run("mag3d", "report", "inv")
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(offline=True)
-        faults = []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
-        page.goto(Path("inv/report.html").absolute().as_uri())
-        page.wait_for_selector("body[data-drawn=all]", timeout=120_000)
-        assert page.title() == "inv: magnetic inversion"
-        assert HOSTILE in page.text_content("#settings")
-        counts = [
-            page.locator(f"#{panel} .js-plotly-plot").count()
-            for panel in ("slices", "volume", "maps", "holes", "curves")
-        ]
-        assert counts == [3, 1, 3, 1, 3]
-
-        def moved(slider, step, figure):
-            page.locator(slider).fill(str(step))
-            return page.evaluate(f"new Promise(done => requestAnimationFrame(() => setTimeout(() => done({figure}))))")
-
-        amplitude, plots = (
-            np.linalg.norm(foreign, axis=1).reshape(MESH.shape),
-            "document.querySelectorAll('.js-plotly-plot')",
-        )
-        for number, (normal, expected) in enumerate(
-            [(2, amplitude[..., 3]), (1, amplitude[3].T), (0, amplitude[:, 3].T)]
-        ):
-            np.testing.assert_allclose(
-                np.array(moved(f"#slice-{normal}", 3, f"{plots}[{number}].data[0].z"), float), expected, atol=1e-6
-            )
-        assert moved("#cut-off", 24, f"{plots}[3].data[0].isomin") == pytest.approx(0.025, rel=0.02)
-        arrow = np.array(page.evaluate(f"['u', 'v', 'w'].map(part => {plots}[3].data[2][part][0])"))
-        np.testing.assert_allclose(arrow / np.linalg.norm(arrow), truth.unit(-30, 100) * (1, 1, -1), atol=1e-3)
-        assert not faults
 
 
 def test_plots_are_written_as_png_and_pdf(foreign):

@@ -1,0 +1,158 @@
+"""The report in a real browser."""
+
+import shutil
+from pathlib import Path
+
+import jobs
+import numpy as np
+import pytest
+import truth
+from jobs import run
+from scipy.spatial import KDTree
+
+import mag3d_mpi as mag
+from mag3d_mpi.report import page as writer
+from mag3d_mpi.report.run import read_run
+from mag3d_mpi.report.tiles import rounding_step, tiled
+
+pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
+
+MESH = jobs.small_mesh()
+PLOTS = "document.querySelectorAll('.js-plotly-plot')"
+PLAN, WEST_EAST, VOLUME, OBSERVED, PREDICTED = 0, 1, 3, 4, 5
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a page. An error fails the test, as does any request, whether sent or stopped by the page's policy."""
+    page, faults, wanted = browser.new_page(offline=True), [], ["data:", "blob:"]
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("request", lambda request: request.url.startswith(tuple(wanted)) or faults.append(request.url))
+    page.on("websocket", lambda socket: faults.append(socket.url))
+
+    def open_page(path):
+        wanted.append(Path(path).absolute().as_uri())
+        page.goto(wanted[-1])
+        page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        assert page.get_attribute("body", "data-drawn") == "all", faults
+        return page
+
+    yield open_page
+    page.close()
+    assert not faults
+
+
+def settled(page, expression):
+    page.wait_for_selector("body:not([aria-busy=true])")
+    return page.evaluate(expression)
+
+
+def drawn(page, number):
+    """A heatmap's x, y and z."""
+    return [np.array(part, float) for part in settled(page, f"[...'xyz'].map(n => {PLOTS}[{number}].data[0][n])")]
+
+
+def zoom(page, number, east, north):
+    ranges = {"xaxis.range": list(east), "yaxis.range": list(north)}
+    page.evaluate(f"ranges => Plotly.relayout({PLOTS}[{number}], ranges).then(() => 0)", ranges)
+
+
+def test_the_page_draws_offline_its_sliders_move_and_users_text_stays_text(foreign, hostile, opened):
+    run("mag3d", "report", "inv")
+    page = opened("inv/report.html")
+    assert page.title() == "inv: magnetic inversion"
+    assert hostile in page.text_content("#settings")
+    panels = "slices", "volume", "maps", "holes", "curves"
+    assert [page.locator(f"#{panel} .js-plotly-plot").count() for panel in panels] == [3, 1, 3, 1, 3]
+    buttons = page.locator(".modebar-btn").evaluate_all("buttons => buttons.map(button => button.dataset.title)")
+    assert "Zoom" in buttons
+    assert not [title for title in buttons if "Share" in title]
+
+    amplitude = np.linalg.norm(foreign, axis=1).reshape(MESH.shape)
+    for number, (normal, expected) in enumerate([(2, amplitude[..., 3]), (1, amplitude[3].T), (0, amplitude[:, 3].T)]):
+        page.locator(f"#slice-{normal}").fill("3")
+        np.testing.assert_allclose(drawn(page, number)[2], expected, atol=1e-6)
+    page.locator("#cut-off").fill("24")
+    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].isomin") == pytest.approx(0.025, rel=0.02)
+    arrow = np.array(page.evaluate(f"['u', 'v', 'w'].map(part => {PLOTS}[{VOLUME}].data[2][part][0])"))
+    np.testing.assert_allclose(arrow / np.linalg.norm(arrow), truth.unit(-30, 100) * (1, 1, -1), atol=1e-3)
+    page.locator("#colours").fill("20")
+    assert settled(page, f"{PLOTS}[{WEST_EAST}].data[0].zmax") == pytest.approx(0.005, rel=0.01)
+
+    # Any values survive the tiles: both signs, blanks, ragged edges, and one far above the rest.
+    values = np.random.default_rng(0).normal(0, 0.02, (70, 65, 11))
+    values[:, 3, :2], values[69, 64, 10] = np.nan, -3000
+    step = rounding_step(values, 5)
+    found = page.evaluate("async array => [...await wholeArray(array)]", tiled(values, step))
+    assert step == pytest.approx(1e-5)
+    np.testing.assert_allclose(found, values.ravel(), rtol=1e-7, atol=0.501 * step)
+
+
+@pytest.fixture
+def wide():
+    """More columns than a plan has pixels, each cell and each reading unlike its neighbours."""
+    rng = np.random.default_rng(1)
+    mesh = mag.Mesh(jobs.ORIGIN, [200, *[10] * 398, 200], [200, *[10] * 298, 200], [10] * 3)
+    model = rng.uniform(0, 0.05, mesh.shape)
+    model[100:110, :, 0] = np.nan
+    east, north = np.meshgrid(np.arange(200, 4180, 4.0), np.arange(200, 3180, 100.0))
+    plan = np.c_[east.ravel(), north.ravel()] + rng.uniform(-1, 1, (east.size, 2)).round(2)
+    survey = mag.Survey(jobs.FIELD, np.c_[plan, np.full(len(plan), 30)] + jobs.ORIGIN, rng.normal(0, 20, len(plan)), 2)
+    jobs.write_job(Path(), mesh, survey)
+    mag.write_model("maginv3d.sus", model.ravel())
+    mag.write_survey("maginv3d.pre", survey.with_data(-survey.data))
+    return mesh, model, survey
+
+
+@pytest.mark.slow
+def test_zooming_turns_means_into_cells_and_pixels_into_stations(wide, opened):
+    mesh, model, survey = wide
+    run("mag3d", "report")
+    page = opened("report.html")
+    page.locator("#slice-2").fill("1")
+    whole = drawn(page, PLAN)[2]
+    np.testing.assert_allclose(whole, model[1:-1, 1:-1, 1].reshape(298, -1, 2).mean(axis=2), atol=1e-6)
+    assert "means of 2 \N{MULTIPLICATION SIGN} 1" in page.locator("#slices").text_content()
+
+    east, north = mesh.nodes[0][[50, 140]], mesh.nodes[1][[60, 130]]
+    zoom(page, PLAN, east, north)
+    page.locator("#slice-2").fill("0")
+    x, _, z = drawn(page, PLAN)
+    np.testing.assert_allclose(x, mesh.nodes[0][50:141])
+    np.testing.assert_allclose(z, model[60:130, 50:140, 0], atol=1e-6)
+    assert "means of" not in page.locator("#slices").text_content()
+    assert settled(page, f"{PLOTS}[{WEST_EAST}].layout.xaxis.range") == pytest.approx(east, abs=0.01)
+    area = page.locator("#slices .nsewdrag").first
+    area.click(position={"x": 100, "y": area.bounding_box()["height"] * 59.5 / 70}, force=True)
+    np.testing.assert_allclose(drawn(page, WEST_EAST)[2], model[70].T, atol=1e-6)
+    page.click("#follow-plan")
+    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].value.length") == 92 * 72 * 5
+    area.dblclick(force=True)
+    assert drawn(page, PLAN)[2].shape == whole.shape
+
+    zoom(page, OBSERVED, jobs.ORIGIN[0] + np.array([1000, 1300]), jobs.ORIGIN[1] + np.array([1010, 1290]))
+    x, y, z = drawn(page, PREDICTED)
+    nearest = KDTree(survey.stations[:, :2]).query(np.stack(np.meshgrid(x, y), -1))[1]
+    assert x[1] - x[0] < 2
+    assert np.mean(abs(z + survey.data[nearest]) < 1e-3) > 0.99  # the rest lie all but midway between two
+    page.locator("#maps .nsewdrag").first.dblclick(force=True)
+    assert np.ptp(drawn(page, PREDICTED)[0]) > np.ptp(survey.stations[:, 0])
+
+
+def test_a_page_that_holds_less_than_the_run_says_so(wide, monkeypatch):
+    monkeypatch.setattr(writer, "_MOST_CELLS", 200_000)
+    monkeypatch.setattr(writer, "_MOST_STATIONS", 10_000)
+    writer.write_report(read_run(Path()), Path("report.html"))
+    text = Path("report.html").read_text(encoding="utf-8")
+    assert "rounded to 1e-06 SI. The model is too large for one page, which holds means of 2 x 1 x 1 cells" in text
+    assert "The total field map holds one station in 3." in text
