@@ -85,12 +85,19 @@ class Forecast:
     def building_bytes(self, root: bool) -> float:
         """Above the interpreter's own. The counts of arrays are from the code."""
         whole = (24 if self.components == 1 else 60) * self.cells if root else 0
-        return self.engine.builder_each + whole + (16 if self.components == 1 else 100) * self.cells * self._slab + 250 * self.rows
+        return (
+            self.engine.builder_each
+            + whole
+            + (16 if self.components == 1 else 100) * self.cells * self._slab
+            + 250 * self.rows
+        )
 
     def inverting_bytes(self, root: bool, streamed: bool = False) -> float:
         vectors = 8 * (22 if self.components == 1 else 90) * self.cells
         whole = 20 * self.components * self.cells if root else 0
-        return (vectors + self.engine.held * (not streamed)) * self._slab + whole + self.engine.held_each + 300 * self.rows
+        return (
+            (vectors + self.engine.held * (not streamed)) * self._slab + whole + self.engine.held_each + 300 * self.rows
+        )
 
     def host_bytes(self) -> float:
         """On the host of rank 0, in the program that needs most."""

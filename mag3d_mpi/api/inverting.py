@@ -21,11 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def start_inversion(
-    matrix: Matrix,
-    survey: Survey,
-    inputs: CellInputs,
-    settings: Settings,
-    saved: State | None = None,
+    matrix: Matrix, survey: Survey, inputs: CellInputs, settings: Settings, saved: State | None = None
 ) -> Inversion:
     """`gram`, `inputs` and a `saved` state's models are this rank's slabs."""
     operator, header, weights, gram = matrix.operator, matrix.header, matrix.weights, matrix.gram

@@ -94,7 +94,9 @@ def build_sensitivity(
         header = MatrixHeader(terrain, survey.with_data(None), 3 if vector else 1, compression)
         engine = header.engine(ranks)
         costs = engine.costs()
-        ranks.require_memory(forecast_here(ranks, header, costs).building_bytes(ranks.is_root), "the matrix", costs.remedy)
+        ranks.require_memory(
+            forecast_here(ranks, header, costs).building_bytes(ranks.is_root), "the matrix", costs.remedy
+        )
         gram = whole = None
         if vector:
             if made := steps.vector_weights(ranks, header, engine.rough_weights):

@@ -18,7 +18,9 @@ from ..terrain import Terrain
 log = logging.getLogger(__name__)
 
 
-def forward_data(comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None, fast: bool = False) -> Array:
+def forward_data(
+    comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None, fast: bool = False
+) -> Array:
     """The data of a susceptibility model, or of a vector model in east, north and down: exact unless `fast`."""
     from ..compiled.cache import prepare_kernels
     from ..engines.direct.response import CornerSources

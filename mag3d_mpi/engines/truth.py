@@ -59,7 +59,9 @@ class TrueResponse:
             if seconds < exact_seconds and agrees((rows := sums(model))[self._rows]):
                 return rows
         if (seconds := min(exact_seconds, self._series_seconds) / slab.comm.size / slab.comm.team.threads) > _LONG:
-            log.warning("the deviations are too small for the FAST sums, so this pass takes about %s", duration(seconds))
+            log.warning(
+                "the deviations are too small for the FAST sums, so this pass takes about %s", duration(seconds)
+            )
         series = partial(series_response, slab, header.sources, model)
         for reach in (LEAST_REACH, 2 * LEAST_REACH, 4 * LEAST_REACH) if self._series_seconds < exact_seconds else ():
             if agrees(series(sample, reach)):

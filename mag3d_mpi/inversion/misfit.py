@@ -15,7 +15,9 @@ from ..survey import Survey
 class Misfit:
     """`correction` is the exact minus the compressed rows, at the model of the last pass."""
 
-    def __init__(self, operator: Operator, survey: Survey, uncompressed: Callable[[Array, Array], Array], weights: Array) -> None:
+    def __init__(
+        self, operator: Operator, survey: Survey, uncompressed: Callable[[Array, Array], Array], weights: Array
+    ) -> None:
         if survey.data is None or survey.deviations is None:
             raise InputError("an inversion needs data and their standard deviations")
         self.operator, self.survey, self._uncompressed = operator, survey, uncompressed
@@ -54,7 +56,9 @@ class Misfit:
     @cached_property
     def strengths(self) -> Array:
         """How hard each station pulls on the weighted model: its rows' squared norm over its variance."""
-        return np.asarray(self.operator.row_norms(self.scale).reshape(len(self.data), -1).sum(axis=1) / self.deviations**2)
+        return np.asarray(
+            self.operator.row_norms(self.scale).reshape(len(self.data), -1).sum(axis=1) / self.deviations**2
+        )
 
     def gradient(self, rows: Array) -> Array:
         """Half the misfit's gradient."""
@@ -69,4 +73,8 @@ class Misfit:
     @property
     def pass_cost(self) -> float:
         """An uncompressed pass, in products. From counts, as timings would make runs differ."""
-        return 5.0 if self.operator.row_errors.max() <= 1e-3 else len(self.correction) * self.width / (2 * self.operator.entries + 30 * self.width)
+        return (
+            5.0
+            if self.operator.row_errors.max() <= 1e-3
+            else len(self.correction) * self.width / (2 * self.operator.entries + 30 * self.width)
+        )

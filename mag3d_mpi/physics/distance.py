@@ -48,7 +48,10 @@ def squared_means(
         (stop, top), west, count = ground_of(tiles, plane, first), tiles.east[first], 0
         for lane in range(LANES):
             i = min(first + lane, stop - 1)
-            scratch[0, lane], scratch[1, lane] = (tiles.east[i] + tiles.east[i + 1]) / 2 - west, tiles.east[i + 1] - tiles.east[i]
+            scratch[0, lane], scratch[1, lane] = (
+                (tiles.east[i] + tiles.east[i + 1]) / 2 - west,
+                tiles.east[i + 1] - tiles.east[i],
+            )
         east, hx = load(scratch, 0), load(scratch, LANES)
         for layer in range(top, layers):
             if (layer - top) % _LAYERS_A_LIST == 0:

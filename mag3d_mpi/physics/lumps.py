@@ -56,7 +56,13 @@ def tree_of(places: Array, projections: Array | None = None) -> Tree:
     stations = np.zeros((len(places), WEIGHT + 1))
     stations[:, :3], stations[:, 3:WEIGHT], stations[:, WEIGHT] = places, 0 if projections is None else projections, 1
     most = 2 * len(places)  # pages that no node reaches cost nothing
-    tree = Tree(stations, np.empty((most, 4), int), np.empty((most, 2, 3)), np.empty(most), np.empty((most, _MEAN + 1, WEIGHT + 1)))
+    tree = Tree(
+        stations,
+        np.empty((most, 4), int),
+        np.empty((most, 2, 3)),
+        np.empty(most),
+        np.empty((most, _MEAN + 1, WEIGHT + 1)),
+    )
     _grow(tree, np.empty((2, WEIGHT)), np.empty((len(places), 3)))
     return tree
 
@@ -133,16 +139,28 @@ def _stand_in(stations: Array, offsets: Array, points: Array) -> tuple[int, floa
         spread, skew, x, y, z = math.sqrt(variance), 0.0, 0.0, 0.0, 0.0
         for n in range(count):
             along = offsets[n, axis] / spread
-            x, y, z = x + along * offsets[n, 0] / count, y + along * offsets[n, 1] / count, z + along * offsets[n, 2] / count
+            x, y, z = (
+                x + along * offsets[n, 0] / count,
+                y + along * offsets[n, 1] / count,
+                z + along * offsets[n, 2] / count,
+            )
             skew += along**3 / count
         for n in range(count):
             along = offsets[n, axis] / spread
-            offsets[n, 0], offsets[n, 1], offsets[n, 2] = offsets[n, 0] - along * x, offsets[n, 1] - along * y, offsets[n, 2] - along * z
+            offsets[n, 0], offsets[n, 1], offsets[n, 2] = (
+                offsets[n, 0] - along * x,
+                offsets[n, 1] - along * y,
+                offsets[n, 2] - along * z,
+            )
         low, high = _two_points(skew)
         u, v = (low, high) if step == 0 else u, (low, high) if step == 1 else v
         for point in range(4):
             along = (u[point & 1], v[point >> 1], u[point & 1] * v[point >> 1])[step]
-            points[point, 0], points[point, 1], points[point, 2] = points[point, 0] + along * x, points[point, 1] + along * y, points[point, 2] + along * z
+            points[point, 0], points[point, 1], points[point, 2] = (
+                points[point, 0] + along * x,
+                points[point, 1] + along * y,
+                points[point, 2] + along * z,
+            )
             if step < 2:
                 points[point, WEIGHT] *= abs(low + high - along) / (high - low)
         used = min(2 * used, 4)

@@ -40,7 +40,11 @@ def sum_moments(
             store(totals, at, filled(totals, 0))
         outline(tiles, plane, first, stop, top, top + layers, lumps.box)
         for n in range(list_lumps(tree, rule, lumps) if layers else 0):
-            station, projection, count = lumps.points[n, :3], lumps.points[n, 3:], filled(panel, lumps.points[n, WEIGHT])
+            station, projection, count = (
+                lumps.points[n, :3],
+                lumps.points[n, 3:],
+                filled(panel, lumps.points[n, WEIGHT]),
+            )
             panels.tabulate(one_tile, station, projection, scratch.tables[0])
             panels.fill_panel(one_tile, scratch, 0, station, projection, 0, 0, 0, layers)
             for at in range(0, layers * LANES, LANES):

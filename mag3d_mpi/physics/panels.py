@@ -13,7 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.arrays import LANES, WIDE_LANES, Double1, Double2, Index1, Index3, Single3, Single5, aligned_zeros, whole_lanes
+from ..compiled.arrays import (
+    LANES,
+    WIDE_LANES,
+    Double1,
+    Double2,
+    Index1,
+    Index3,
+    Single3,
+    Single5,
+    aligned_zeros,
+    whole_lanes,
+)
 from ..compiled.kernel import helper, subroutine, typed
 from ..compiled.lanes import filled, item, lane_sum, load, root, store
 from ..mesh import FARTHEST, Array, Mesh
@@ -208,7 +219,15 @@ def _near_field(
 
 @helper
 def fill_panel(
-    cells: Cells, scratch: Scratch, row: int, station: Array, projection: Array, tile: int, plane: int, top: int, bottom: int
+    cells: Cells,
+    scratch: Scratch,
+    row: int,
+    station: Array,
+    projection: Array,
+    tile: int,
+    plane: int,
+    top: int,
+    bottom: int,
 ) -> None:
     """The sensitivities of a panel's layers from `top` to `bottom`, for the station tabulated in that row."""
     table, starts = scratch.tables[row], cells.starts
@@ -218,7 +237,9 @@ def fill_panel(
 
 
 @typed
-def add_response(cells: Cells, scratch: Scratch, receivers: Receivers, model: Single5, layers: Index3, data: Double1) -> None:
+def add_response(
+    cells: Cells, scratch: Scratch, receivers: Receivers, model: Single5, layers: Index3, data: Double1
+) -> None:
     """Add a model's field at a batch of stations. `layers` spans each panel's non-zero cells."""
     (stations, projections), panel = receivers, scratch.panel
     for row in range(len(stations)):

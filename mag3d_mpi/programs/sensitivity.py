@@ -72,14 +72,18 @@ def read_header(job: Job, components: int) -> tuple[SensitivityControl, MatrixHe
         if isinstance(control.weights, WeightControl):
             with control.weights.line.blamed():
                 require_suitable(control.weights.weighting, terrain, survey.stations)
-        return control, MatrixHeader(terrain, survey.with_data(None), components, control.compression, control.weights_inside)
+        return control, MatrixHeader(
+            terrain, survey.with_data(None), components, control.compression, control.weights_inside
+        )
 
     comm = job.comm
     with phase("reading"):
         control, header = comm.from_root(read)
     engine = header.engine(comm)
     costs = engine.costs()
-    comm.require_memory(forecast_here(comm, header, costs).building_bytes(comm.is_root), "building the matrix", costs.remedy)
+    comm.require_memory(
+        forecast_here(comm, header, costs).building_bytes(comm.is_root), "building the matrix", costs.remedy
+    )
     return control, header, engine
 
 
@@ -98,7 +102,9 @@ def _build(comm: Communicator, header: MatrixHeader, engine: Engine, cells: Cell
     with phase("loading kernels"):
         _look_ahead(comm, forecast_here(comm, header, engine.costs(weights, 4)), name)
     with ExitStack() as stack:
-        writer = comm.on_root(lambda: cells and stack.enter_context(writing_matrix(name, header, cells, engine.format_version)))
+        writer = comm.on_root(
+            lambda: cells and stack.enter_context(writing_matrix(name, header, cells, engine.format_version))
+        )
         built = engine.build(weights, writer, to_file=True)
         with phase("finishing the matrix"):
             comm.on_root(stack.close)

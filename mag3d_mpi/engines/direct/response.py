@@ -47,7 +47,9 @@ class CornerSources:
             used = np.asarray(sums.any(axis=0))
             if count := np.count_nonzero(used):
                 nodes, strengths = np.zeros((2, 3, whole_lanes(count, WIDE_LANES)))
-                for row, places in zip(nodes, (east[:, None], north[slab.planes.start + start :][: len(used), None, None], down)):
+                for row, places in zip(
+                    nodes, (east[:, None], north[slab.planes.start + start :][: len(used), None, None], down)
+                ):
                     row[:count] = np.broadcast_to(places, used.shape)[used]
                 strengths[:, :count] = self._sources.T @ np.array([component[used] for component in sums])
                 yield nodes, strengths
@@ -75,7 +77,10 @@ class CornerSources:
 
 def series_response(slab: Slab, sources: Array, model: Array, receivers: Receivers, reach: float) -> Array:
     """Exact within `reach` of a cell's longest sides, and by the far-field series beyond."""
-    cells, moments = panels.Cells.of(slab.mesh, sources, reach, slab.planes), panels.to_panels(model * slab.mesh.volumes(slab.planes))
+    cells, moments = (
+        panels.Cells.of(slab.mesh, sources, reach, slab.planes),
+        panels.to_panels(model * slab.mesh.volumes(slab.planes)),
+    )
     scratch = [panels.Scratch.of(slab.mesh, len(sources)) for _ in range(slab.comm.team.threads)]
     occupied = np.asarray(moments.any(axis=(2, 4)))
     bottom = np.where(occupied.any(axis=2), occupied.shape[2] - occupied[..., ::-1].argmax(axis=2), 0)

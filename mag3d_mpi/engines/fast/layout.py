@@ -12,9 +12,9 @@ from ...mesh import Array
 from ...parallel.communicator import Communicator
 from ...parallel.halo import hull
 from ...physics.stations import Receivers
-from ..header import MatrixHeader
 from ...survey import spread_over
 from ...terrain import Terrain
+from ..header import MatrixHeader
 from .splines import coarser, covering
 
 NORTH_EAST_DOWN = [1, 0, 2]  # the grids' axes, among a place's east, north and down

@@ -13,7 +13,6 @@ from ...compiled.arrays import (
     LANES,
     WIDE_LANES,
     Columns,
-    Double1,
     Double2,
     Double3,
     Double4,
@@ -107,7 +106,9 @@ def _layers_in_reach(ground: Ground, terms: Terms, groups: Groups, group: int, j
     """The first and last-but-one ground cells of a column that the widest term reaches from any of the stations."""
     nodes, corners, left = ground.nodes, groups.corners, (terms.reach * terms.width) ** 2
     for axis, cell in ((0, j), (1, i)):
-        left -= max(0.0, nodes[axis, cell] - corners[group, 1, axis], corners[group, 0, axis] - nodes[axis, cell + 1]) ** 2
+        left -= (
+            max(0.0, nodes[axis, cell] - corners[group, 1, axis], corners[group, 0, axis] - nodes[axis, cell + 1]) ** 2
+        )
     first, stop = max(groups.boxes[group, 0, 2], ground.air_cells[j, i]), groups.boxes[group, 1, 2]
     if left <= 0:
         return first, first
@@ -142,7 +143,11 @@ def _cell_integrals(nodes: Array, place: float, nudge: float, width: float, span
         before, height = (area, height, slope), math.exp(-t * t / 2)
         area, slope = width * math.sqrt(math.pi / 2) * math.erf(t / math.sqrt(2)), -t * height / width
         if n > span[0]:
-            factors[0, n - 1], factors[1, n - 1], factors[2, n - 1] = before[0] - area, before[1] - height, before[2] - slope
+            factors[0, n - 1], factors[1, n - 1], factors[2, n - 1] = (
+                before[0] - area,
+                before[1] - height,
+                before[2] - slope,
+            )
 
 
 @subroutine
@@ -160,7 +165,9 @@ def _add_term(sources: Array, weight: float, p: Array, scratch: Scratch) -> None
                 tilted = ((p[0] * ud + p[2] * un) * n1) * e0 + ((p[1] * ud + p[2] * ue) * n0) * e1
                 steep, at = (p[2] * ud * n0) * e0, ((component * box.shape[1] + j) * box.shape[2] + i) * box.shape[3]
                 for k in range(spans[2, 0] - spans[2, 0] % WIDE_LANES, spans[2, 1], WIDE_LANES):
-                    term = load(f, 6 * line + k) * level + load(f, 7 * line + k) * tilted + load(f, 8 * line + k) * steep
+                    term = (
+                        load(f, 6 * line + k) * level + load(f, 7 * line + k) * tilted + load(f, 8 * line + k) * steep
+                    )
                     store(box, at + k, load(box, at + k) + term)
 
 
@@ -215,7 +222,9 @@ def _fill(
                 top, stop = _layers_in_reach(ground, terms, groups, group, j, i)
                 for component in range(components):
                     column = ((j - first_plane) * ground.air_cells.shape[1] + i) * depth + component * ground.layers
-                    at = ((component * box.shape[1] + j - corner[0, 0]) * box.shape[2] + i - corner[0, 1]) * box.shape[3]
+                    at = ((component * box.shape[1] + j - corner[0, 0]) * box.shape[2] + i - corner[0, 1]) * box.shape[
+                        3
+                    ]
                     for k in range(top, stop):
                         cells[start + count], listed[count] = column + k, at + k - corner[0, 2]
                         count += 1

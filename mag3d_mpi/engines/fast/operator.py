@@ -26,7 +26,10 @@ class FastOperator:
         projections, sources, per_station = header.survey.projections, header.sources, header.survey.rows_per_station
         comm, geometry, mesh = slab.comm, layout.geometry, slab.mesh
         self.slab, self.layout, self.products = slab, layout, 0.0
-        self.row_errors, self.model_shape = np.broadcast_to(layout.precision.error, header.rows), (len(sources), *slab.shape)
+        self.row_errors, self.model_shape = (
+            np.broadcast_to(layout.precision.error, header.rows),
+            (len(sources), *slab.shape),
+        )
         self._per_station, self._air = per_station, geometry.terrain.air_cells[slab.planes].astype(np.int64)
         # A vector's components are turned onto the axes, where each needs only its own derivative.
         sources = np.ascontiguousarray(sources[:, NORTH_EAST_DOWN])

@@ -39,7 +39,9 @@ class Pyramid:
         along_north = [self._factors(number, 0) for number in range(len(levels))]
         haves = [_reached(f, level.targets[0]) if slab.size else range(0) for f, level in zip(along_north, levels)]
         spans = self._comm.allgather((haves, needs))
-        self._allocate([Halo([have[n] for have, _ in spans], [need[n] for _, need in spans]) for n in range(len(needs))])
+        self._allocate(
+            [Halo([have[n] for have, _ in spans], [need[n] for _, need in spans]) for n in range(len(needs))]
+        )
         self._idle = [potential for potential, have in zip(self.potentials, haves) if not have]
 
         self._descent: list[Pass] = []

@@ -31,7 +31,14 @@ class Stencil:
     """`potential` holds the nodes from `origin` on. The rows are in order of northing, or nearly."""
 
     def __init__(
-        self, team: Team, potential: Array, origin: list[int], step: float, rows: Array, places: Array, projections: Array
+        self,
+        team: Team,
+        potential: Array,
+        origin: list[int],
+        step: float,
+        rows: Array,
+        places: Array,
+        projections: Array,
     ) -> None:
         self._team, self._potential = team, potential
         corners, weights = np.empty((len(rows), 3), np.int64), aligned_zeros((len(rows), 4, LANES))

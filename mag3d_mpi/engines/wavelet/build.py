@@ -11,13 +11,13 @@ from ...errors import Mag3dError
 from ...mesh import Array
 from ...parallel.communicator import Communicator
 from ...physics import panels
-from ...progress import Progress
 from ...physics.stations import Receivers
+from ...progress import Progress
 from ...survey import spread_over
 from ..header import MatrixHeader
 from .matrix import BLOCK_ENTRIES, Block, RowIndex
-from .transform import Bases
 from .rows import RowBuilder
+from .transform import Bases
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 0.03, 0.5  # seconds
 _ROWS_A_TASK = 32

@@ -93,8 +93,14 @@ class WaveletEngine:
             built = build_rows(comm, header, builder, append if to_file else None)
         index = self._index = built.index
         nonzeros, dense = max(int(index.counts.sum()), 1), header.rows * header.components * header.terrain.ground_count
-        log.info("matrix: %s non-zeros, %s, compression ratio %.1f", f"{nonzeros:,}", size(8 * nonzeros), dense / nonzeros)
-        log.info("achieved relative error of the rows: %.4g at most, %.4g on average", index.errors.max(), index.errors.mean())
+        log.info(
+            "matrix: %s non-zeros, %s, compression ratio %.1f", f"{nonzeros:,}", size(8 * nonzeros), dense / nonzeros
+        )
+        log.info(
+            "achieved relative error of the rows: %.4g at most, %.4g on average",
+            index.errors.max(),
+            index.errors.mean(),
+        )
         if to_file:
             comm.use_on_root(writer, put_index)
             return Built(None, built.mean_sensitivity)
@@ -116,13 +122,19 @@ class WaveletEngine:
         assert index and scale is not None
         nonzeros, place = int(index.counts.sum()), "left on disk" if streamed else "held in memory"
         log.info("matrix: %s non-zeros, %s, %s", f"{nonzeros:,}", size(8 * nonzeros), place)
-        rows, held, progress = StreamedRows(comm, header, index, reader), [], Progress("reading the matrix", header.rows)
+        rows, held, progress = (
+            StreamedRows(comm, header, index, reader),
+            [],
+            Progress("reading the matrix", header.rows),
+        )
         for block in rows:  # streamed or not, the checksums are tested before any use
             held += [] if streamed else [block]
             progress.update(block.stop)
         progress.update(header.rows)
         prepare_kernels(comm)
-        return WaveletOperator(Slab(comm, header.terrain.mesh), header, self._bases, index, scale, rows if streamed else held)
+        return WaveletOperator(
+            Slab(comm, header.terrain.mesh), header, self._bases, index, scale, rows if streamed else held
+        )
 
 
 def _used_columns(sample: Block, rows: int) -> float:

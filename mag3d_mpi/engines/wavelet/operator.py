@@ -10,13 +10,13 @@ from ...errors import Mag3dError
 from ...mesh import Array
 from ...parallel.communicator import Communicator
 from ...parallel.slab import Slab
-from . import products
 from ..header import MatrixHeader
 from ..protocol import Reader
+from . import products
 from .matrix import BLOCK_ENTRIES, Block, RowIndex, balanced_bounds
+from .model import SlabTransform
 from .products import SparseRows
 from .transform import Bases
-from .model import SlabTransform
 
 
 @dataclass(frozen=True, eq=False)

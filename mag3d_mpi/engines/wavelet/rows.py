@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...compiled.arrays import LANES, Columns, Double2, Index1, Single1, Single2, Single4, Single5, aligned_zeros, whole_lanes
+from ...compiled.arrays import (
+    LANES,
+    Columns,
+    Double2,
+    Index1,
+    Single1,
+    Single2,
+    Single4,
+    Single5,
+    aligned_zeros,
+    whole_lanes,
+)
 from ...compiled.kernel import helper, subroutine, typed
 from ...compiled.lanes import filled, if_above, item, lane_sum, lanes_above, load, magnitude, root, store
 from ...mesh import Array

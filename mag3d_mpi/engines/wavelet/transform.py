@@ -117,7 +117,9 @@ def run(program: Program | SingleProgram, work: Array) -> None:
 
 
 @typed
-def transform_middle_axis(program: Program, given: Double3, result: Double3, first: int, last: int, work: Double1) -> None:
+def transform_middle_axis(
+    program: Program, given: Double3, result: Double3, first: int, last: int, work: Double1
+) -> None:
     """Transform the SIMD values' worth of lines from `first` to `last`. The last axis holds whole values."""
     outputs, inputs, stride = program[3], given.shape[1], given.shape[2]
     for group in range(first, last):

@@ -20,7 +20,9 @@ _MAKERS = {1: ("susceptibility", "magsen3d"), 3: ("vector", "mvisen")}
 
 
 @contextmanager
-def writing_matrix(path: FilePath, header: MatrixHeader, cells: CellWeights, version: int) -> Iterator[container.Writer]:
+def writing_matrix(
+    path: FilePath, header: MatrixHeader, cells: CellWeights, version: int
+) -> Iterator[container.Writer]:
     """Writes the job, and yields the file for the engine's own arrays."""
     terrain, survey = header.terrain, header.survey
     with container.writing(path, KIND, version) as writer:
@@ -70,7 +72,11 @@ class MatrixFile:
 
     def fingerprint(self) -> int:
         """The same for a renamed or copied matrix, and different for any other."""
-        rows = ("columns", "values") if self.reader.version == 1 else ("air_cells", "angles", *(f"mesh/{n}" for n in _MESH))
+        rows = (
+            ("columns", "values")
+            if self.reader.version == 1
+            else ("air_cells", "angles", *(f"mesh/{n}" for n in _MESH))
+        )
         names = "description", "weights", "stations", *rows
         return container.checksum(np.array([self.reader.stored_checksum(name) for name in names], "<u4"))
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...engines.wavelet.basis import NO_WAVELET, WAVELETS
 from ...engines.header import ENGINES, Compression
+from ...engines.wavelet.basis import NO_WAVELET, WAVELETS
 from ...physics.weighting import Weighting
 from ..tokens import Line
 from .control import Control, is_numeric
