@@ -11,25 +11,25 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .api.exchange import from_discretize, to_discretize
-    from .api.invert import Result, invert, invert_vector
-    from .api.linear import Sensitivity, build_sensitivity, read_sensitivity
+    from .api.inversion import Result, invert, invert_vector
     from .api.modelling import cell_weights, forward
+    from .api.sensitivity import Sensitivity, build_sensitivity, read_sensitivity
     from .formats.ubc.mesh import read_mesh, write_mesh
     from .formats.ubc.model import read_model, write_model
     from .formats.ubc.observations import read_survey, read_topography, write_survey, write_topography
-    from .inversion.course import Iteration
+    from .inversion.state import Iteration
     from .mesh import Mesh
     from .survey import Field, Survey
 
 _HOMES = {
     "api.exchange": ("from_discretize", "to_discretize"),
-    "api.invert": ("Result", "invert", "invert_vector"),
-    "api.linear": ("Sensitivity", "build_sensitivity", "read_sensitivity"),
+    "api.inversion": ("Result", "invert", "invert_vector"),
+    "api.sensitivity": ("Sensitivity", "build_sensitivity", "read_sensitivity"),
     "api.modelling": ("cell_weights", "forward"),
     "formats.ubc.mesh": ("read_mesh", "write_mesh"),
     "formats.ubc.model": ("read_model", "write_model"),
     "formats.ubc.observations": ("read_survey", "read_topography", "write_survey", "write_topography"),
-    "inversion.course": ("Iteration",),
+    "inversion.state": ("Iteration",),
     "mesh": ("Mesh",),
     "survey": ("Field", "Survey"),
 }

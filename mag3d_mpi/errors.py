@@ -1,5 +1,8 @@
 """The failures that a user is told of in one line, each with its exit status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 TARGET_MISSED = 3
 
 
@@ -25,3 +28,12 @@ class LauncherMismatch(Mag3dError):
 
 class DamagedFile(InputError):
     """A matrix or checkpoint that is cut short or fails a checksum."""
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Say which extra brings a library that is missing."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise Mag3dError(f"this needs {error.name}: in the project's folder, run pip install '.[{extra}]'") from None

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .datum import Amplitude, Component
 from .errors import InputError
 from .mesh import FARTHEST, Array
 
 MOST_DATA = 10**8
 # Beyond these a number is a dummy value or a typing slip, and its square may overflow.
 SMALLEST, LARGEST = 1e-12, 1e12
+KINDS = {kind.idir: kind for kind in (Component(), Amplitude())}
 
 
 def unit_vector(inclination: ArrayLike, declination: ArrayLike) -> Array:
@@ -66,7 +68,7 @@ class Survey:
 
     `angles` is the (inclination, declination) that the data are projected on: one pair, or a pair
     a station. It defaults to the field's, which gives total-field anomalies. With `amplitude`, a
-    datum is the length of the anomalous field instead.
+    datum is the length of the anomalous field instead. `idir` names the kind as an observations file does.
     """
 
     field: Field
@@ -74,7 +76,7 @@ class Survey:
     data: Array | None
     deviations: Array | None
     angles: Array
-    amplitude: bool
+    kind: Component
 
     def __init__(
         self,
@@ -84,6 +86,8 @@ class Survey:
         deviations: ArrayLike | None = None,
         angles: ArrayLike | None = None,
         amplitude: bool = False,
+        *,
+        idir: int = Component.idir,
     ) -> None:
         stations = np.array(stations, float)
         if stations.ndim != 2 or stations.shape[1] != 3 or not 0 < len(stations) <= MOST_DATA:
@@ -95,7 +99,9 @@ class Survey:
             raise InputError("angles must be one inclination and declination, or a pair for each station")
         data = _column("data", data, len(stations), -LARGEST)
         deviations = _column("deviations", deviations, len(stations), SMALLEST)
-        for name, value in zip(self.__annotations__, (field, stations, data, deviations, angles, amplitude)):
+        if (kind := KINDS.get(Amplitude.idir if amplitude else idir)) is None:
+            raise InputError(f"found idir {idir}, expected one of {', '.join(map(str, KINDS))}")
+        for name, value in zip(self.__annotations__, (field, stations, data, deviations, angles, kind)):
             object.__setattr__(self, name, value)
 
     def __len__(self) -> int:
@@ -103,23 +109,24 @@ class Survey:
 
     def with_data(self, data: ArrayLike | None, deviations: ArrayLike | None = None) -> "Survey":
         """The same stations with other readings."""
-        return Survey(self.field, self.stations, data, deviations, self.angles, self.amplitude)
+        return Survey(self.field, self.stations, data, deviations, self.angles, idir=self.kind.idir)
+
+    @property
+    def amplitude(self) -> bool:
+        return self.kind.idir == Amplitude.idir
 
     @property
     def rows_per_station(self) -> int:
-        """Amplitude data need a matrix row for each component of the field."""
-        return 3 if self.amplitude else 1
+        return self.kind.rows
 
     @property
     def projections(self) -> Array:
         """The unit vector of each matrix row."""
-        if self.amplitude:
-            return np.tile(np.eye(3), (len(self), 1))
-        return np.broadcast_to(unit_vector(*self.angles.T), (len(self), 3)).copy()
+        return self.kind.projections(np.broadcast_to(unit_vector(*self.angles.T), (len(self), 3)).copy())
 
     def data_from_rows(self, rows: Array) -> Array:
         """Data from the matrix rows' products with a model."""
-        return np.linalg.norm(rows.reshape(-1, 3), axis=1) if self.amplitude else rows
+        return self.kind.data(rows.reshape(len(self), -1))
 
 
 def _column(name: str, given: ArrayLike | None, count: int, least: float) -> Array | None:

@@ -28,6 +28,12 @@ def grid_survey(mesh, count=8, height=20, field=FIELD, **options):
     return mag.Survey(field, np.c_[x.ravel(), y.ravel(), np.full(x.size, top[0] + height)], **options)
 
 
+def slope(mesh):
+    """Topography that falls 60 m from the mesh's top west side to its east."""
+    east, north, top = mesh.nodes
+    return np.array([(x, y, z) for x, z in zip(east[[0, -1]], (top[0], top[0] - 60)) for y in north[[0, -1]]])
+
+
 def one_block(mesh, value=0.05):
     east, north, top = (nodes[[0, -1]].mean() for nodes in mesh.nodes)
     top = mesh.origin[2]

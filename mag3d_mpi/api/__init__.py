@@ -1,1 +1,1 @@
-"""The jobs themselves, with arrays and dataclasses in and out. The programs call these."""
+"""The door for Python callers: arrays in, a job, arrays out."""

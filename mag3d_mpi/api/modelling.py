@@ -5,13 +5,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
+from ..jobs import forward as forward_job
+from ..jobs.review import review_survey
+from ..jobs.weigh import make_weights
 from ..mesh import Array, Mesh
 from ..physics.weighting import Weighting
-from ..survey import Survey
+from ..survey import LARGEST, Survey
 from ..terrain import Terrain
-from . import steps
-from .advice import review_survey
-from .calls import communicator, logging_once, model_per_cell
+from .arguments import communicator, logging_once, model_per_cell
 
 
 def forward(
@@ -34,7 +36,9 @@ def forward(
         review_survey(terrain, survey)
         vector = np.size(model) == 3 * mesh.size or (np.shape(model) == (3,) and mesh.size != 3)
         cells = model_per_cell("the model", model, terrain, 3 if vector else 1) * terrain.ground()
-        return steps.forward_data(ranks, terrain, survey, np.moveaxis(cells, 0, -1) if ranks.is_root else None)
+        if not (abs(cells) <= LARGEST).all():
+            raise InputError(f"found {abs(cells).max():g} in the model, expected susceptibilities")
+        return forward_job.forward(ranks, terrain, survey, np.moveaxis(cells, 0, -1) if ranks.is_root else None)
 
 
 def cell_weights(
@@ -52,5 +56,4 @@ def cell_weights(
     ranks, weighting = communicator(comm, threads), Weighting(kind, exponent, offset)
     with logging_once(ranks):
         terrain = Terrain.of(mesh, topography)
-        steps.require_suitable(weighting, terrain, survey.stations)
-        return np.ravel(ranks.broadcast(steps.make_weights(ranks, terrain, survey.stations, weighting)))  # type: ignore[arg-type]
+        return np.ravel(ranks.broadcast(make_weights(ranks, terrain, survey.stations, weighting)))  # type: ignore[arg-type]

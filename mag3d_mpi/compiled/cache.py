@@ -9,12 +9,14 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from ..parallel.communicator import Communicator
 from ..progress import phase
 
 log = logging.getLogger(__name__)
 
+KERNELS: list[Any] = []  # those of the modules imported so far
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -82,8 +84,6 @@ def kernel_folder(module: str) -> Path | None:
 
 def prepare_kernels(comm: Communicator) -> None:
     """Compile the imported modules' kernels on the first rank of each host that needs it, so that others only load."""
-    from .kernel import KERNELS
-
     folders = {kernel: kernel_folder(kernel.module) for kernel in KERNELS if not kernel.is_loaded}
     missing = {kernel: folder for kernel, folder in folders.items() if not (folder and (folder / "complete").exists())}
     if not comm.total(len(missing))[0]:

@@ -11,13 +11,11 @@ from typing import Annotated, Any, get_args, get_origin
 import numba
 from numba.core.caching import FunctionCache
 
-from .cache import kernel_folder
+from .cache import KERNELS, kernel_folder
 
 # Without Numba's runtime there is no reference counting of arrays in inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SAFE_MATH = {"contract", "nsz"}
-
-KERNELS: list["Kernel"] = []
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
@@ -36,9 +34,8 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 class Kernel:
     """A function that Python calls, loaded from the cache or compiled on first use."""
 
-    def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
-        self._function, self._signature = function, signature
-        self._fastmath = _SAFE_MATH | {"reassoc"} if reorder else _SAFE_MATH
+    def __init__(self, function: Callable[..., Any], fastmath: set[str]) -> None:
+        self._function, self._fastmath = function, fastmath
         self._compiled: Any = None
         self.__doc__, self.module = function.__doc__, function.__module__
         KERNELS.append(self)
@@ -54,7 +51,8 @@ class Kernel:
                 theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
                 dispatcher._cache = _QuickCache(self._function)
                 numba.config.CACHE_DIR = theirs
-            dispatcher.compile(self._signature)
+            *arguments, result = map(_numba_type, self._function.__annotations__.values())
+            dispatcher.compile(result(*arguments))
             dispatcher.disable_compile()
             self._compiled = dispatcher
         return self._compiled
@@ -72,14 +70,14 @@ def _numba_type(hint: Any) -> Any:
     return {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}[hint]
 
 
-def typed(function: Callable[..., Any]) -> Kernel:
-    *arguments, result = map(_numba_type, function.__annotations__.values())
-    return Kernel(function, result(*arguments), False)
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Its annotations, of the types in `arrays` or named tuples of them, are its one signature."""
+    return Kernel(function, _SAFE_MATH)
 
 
-def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
-    """`reorder` lets the compiler regroup sums, which it needs to vectorize a reduction."""
-    return lambda function: Kernel(function, signature, reorder)
+def reducing(function: Callable[..., Any]) -> Kernel:
+    """A kernel whose sums the compiler may regroup, which it needs to vectorize a reduction."""
+    return Kernel(function, _SAFE_MATH | {"reassoc"})
 
 
 def helper(function: Callable[..., Any]) -> Any:

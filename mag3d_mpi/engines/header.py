@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..mesh import Array
 from ..parallel.communicator import Communicator
+from ..parallel.slab import Slab
 from ..survey import Survey
 from ..terrain import Terrain
 from .protocol import Engine
@@ -85,9 +86,8 @@ class MatrixHeader:
             2e-6 * own.field.strength,
         ):
             return f"found the field {survey.field}, expected {own.field} as"
-        if survey.amplitude != own.amplitude:
-            kinds = ["amplitude data (idir 2)", "component data"]
-            return "found {}, expected {} as".format(*(kinds if survey.amplitude else kinds[::-1]))
+        if survey.kind is not own.kind:
+            return f"found {survey.kind.name} data, expected {own.kind.name} data as"
         allowed = 1e-4 * self.terrain.mesh.smallest_side + 1e-9 * abs(own.stations)
         moved = (abs(survey.stations - own.stations) > allowed).any(axis=1)
         if moved.any():
@@ -100,7 +100,7 @@ class MatrixHeader:
 
 @dataclass(frozen=True, eq=False)
 class CellWeights:
-    """The matrix's arrays over the whole mesh, which rank 0 alone holds.
+    """The matrix's arrays over the cells: whole on rank 0, or a rank's slab.
 
     `weights` is zero in the air. A vector matrix also has `gram`: the mean products PP, SS, TT, PS, PT
     and ST of its sensitivities per unit volume, scaled so that PP + SS + TT is weights^4.
@@ -108,3 +108,12 @@ class CellWeights:
 
     weights: Array
     gram: Array | None = None
+
+    @classmethod
+    def scattered(cls, slab: Slab, whole: "CellWeights | None", components: int) -> "CellWeights":
+        gram = slab.scatter(whole.gram if whole else None) if components > 1 else None
+        return cls(slab.scatter(whole.weights if whole else None), gram)
+
+    def scale(self, comm: Communicator) -> Array:
+        """A slab's weights over the largest of all."""
+        return self.weights / comm.largest(self.weights.max(initial=0))

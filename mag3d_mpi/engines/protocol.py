@@ -16,7 +16,7 @@ class Operator(Protocol):
     """
 
     slab: Slab
-    model_shape: tuple[int, ...]
+    model_shape: tuple[int, int, int, int]
     row_errors: Array  # each row's relative error, or a bound on it
     entries: int  # the numbers that it stores, over all ranks
     products: float  # made so far; one with G or its transpose alone counts a half

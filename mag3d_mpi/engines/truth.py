@@ -1,6 +1,7 @@
 """A model's true response, to well within the data's deviations, by the cheapest way that is close enough."""
 
 import logging
+import time
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -20,8 +21,8 @@ from .header import MatrixHeader
 log = logging.getLogger(__name__)
 
 _SPREAD, _EXTREME = 12, 2  # stations checked: from all over, and of the most precise and of the strongest
-# Standard deviations, rms. An operator's own rows may use half of what the predicted data are promised.
-_ALLOWED, _ALLOWED_OWN = 0.01, 0.025
+# Standard deviations, rms. An operator's own rows may use more of the 0.05 that the predicted data are promised.
+_ALLOWED, _ALLOWED_OWN = 0.01, 0.02
 _OWN_ERROR = 1e-3  # an operator with rows as close as this is worth checking before any pass
 _SUMS_START = 0.3  # seconds to load and lay out the sums
 _LONG = 300  # seconds
@@ -39,10 +40,16 @@ class TrueResponse:
         self._rows = (stations[:, None] * survey.rows_per_station + np.arange(survey.rows_per_station)).ravel()
         self._deviations = np.repeat(survey.deviations[stations], survey.rows_per_station)
         self._receivers = Receivers.of(header.terrain, survey)
+        self.passes, self.seconds = 0, 0.0
         self._series_seconds = CELL_SECONDS * header.rows * header.width
 
     def __call__(self, model: Array, own: Array) -> Array:
         """`own` is the operator's product with the model."""
+        start, rows = time.perf_counter(), self._rows_of(model, own)
+        self.passes, self.seconds = self.passes + (rows is not own), self.seconds + time.perf_counter() - start
+        return rows
+
+    def _rows_of(self, model: Array, own: Array) -> Array:
         slab, header, sample = self._slab, self._header, self._receivers.take(self._rows)
         corners = CornerSources(slab, header.sources, model)
         exact, row_seconds = corners.sample(sample)

@@ -2,91 +2,83 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ..mesh import Array
-from .course import GcvPoint, State
-from .solver import Solver
+from .problem import Problem
+from .response import Jacobian
+from .solver import Solver, has_slowed
+from .state import CrossValidation, Search, Smooth, State
 
 log = logging.getLogger(__name__)
 
 _SEED = 1997
 _STEP = math.sqrt(10)
-_DECADES_DOWN, _DECADES_UP = 8, 4
+_STEPS_DOWN, _STEPS_UP = 16, 8
 _PRECISION, _MOST_CG = 1e-4, 1000
 _FREEDOM_LEFT = 0.02  # of the data; with fewer degrees of freedom left the trace estimate is noise
 
 
-class InfluenceTrace:
-    """Hutchinson's estimate of the trace of J (J'J + beta R)^-1 J'.
-
-    Every beta gets the same probes, so that the curve is smooth.
-    """
-
-    def __init__(self, solver: Solver, probes: int | None = None) -> None:
-        self._solver, data = solver, len(solver.misfit.data)
-        count = probes or min(max(round(2000 / data), 2), 16)
-        self._probes = np.random.default_rng(_SEED).choice([-1.0, 1.0], (count, data))
-
-    def __call__(self, beta: float, factors: Array) -> float:
-        solver, free = self._solver, self._solver.bounds.lower < self._solver.bounds.upper
-        pulls = (solver.misfit.operator.rmatvec((factors * probe[:, None]).ravel()) for probe in self._probes)
-        # What conjugate gradients promise for a right side b is b' H^-1 b.
-        return float(
-            np.mean([solver.newton_step(pull, free, factors, beta, _PRECISION, _MOST_CG)[1] for pull in pulls])
-        )
-
-
-def try_next_beta(solver: Solver, trace: InfluenceTrace, state: State) -> None:
-    """Add a point to the course's curve. After the last, leave the best beta and the model nearest it."""
-    course, misfit, data = state.course, solver.misfit, len(solver.misfit.data)
-    curve, comm = course.gcv_curve, solver.slab.comm
-    assert curve is not None
-    step = _next_step(curve, data)
-    assert step is not None
-    beta = comm.agree(course.first_beta * _STEP**step)
-    now = solver.minimize(solver.start(state.model), beta, 1e-3)
-    # One pass, so that compression is not taken for noise.
-    state.correction = misfit.correction = misfit.uncompressed(now.model) - misfit.operator.matvec(now.model)
-    now = solver.minimize(solver.start(now.model), beta, 1e-5)
-    used = comm.agree(trace(beta, misfit.factors(now.rows)))
-    point = GcvPoint(step, beta, used, comm.agree(data * now.misfit / max(data - used, 1e-9) ** 2))
-    log.info("GCV: beta %.4E, misfit %.5g, trace %.1f, GCV %.5g", beta, now.misfit, used, point.value)
-    curve.insert(0 if step < 0 else len(curve), point)
-    state.model = now.model
-    if _best(curve) is point:
-        state.best_model = now.model
-    if _next_step(curve, data) is None:
-        assert state.best_model is not None
-        course.beta, course.gcv_curve = comm.agree(_minimum(curve)), None
-        state.model, state.best_model = state.best_model, None
+def cross_validate(problem: Problem, state: State, stage: CrossValidation) -> Iterator[None]:
+    """Leaves the best beta, and the model nearest it, to the smooth stage."""
+    solver, curve, data = problem.unbounded_solver(), stage.curve, problem.data
+    if not curve:
+        problem.start(state)
+        reference = problem.reference()
+        state.model, state.search = reference.model, Search(problem.first_beta(reference, None))
+    while (step := next_step(curve, data)) is not None:
+        beta = solver.comm.agree(state.search.beta * _STEP**step)
+        now = solver.minimize(problem.start(state), beta, 1e-3)
+        now = solver.minimize(problem.verify(now.model), beta, 1e-5)  # so that compression is not taken for noise
+        trace = solver.comm.agree(influence_trace(solver, now.jacobian, beta))
+        point = [step, trace, solver.comm.agree(data * now.misfit / max(data - trace, 1e-9) ** 2)]
+        log.info("GCV: beta %.4E, misfit %.5g, trace %.1f, GCV %.5g", beta, now.misfit, *point[1:])
+        curve.insert(0 if step < 0 else len(curve), point)
+        state.model, state.correction = now.model, problem.corrected.correction
+        state.best_model = now.model if _best(curve) is point else state.best_model
+        yield None
+    assert state.best_model is not None
+    state.stage, state.search = Smooth(), Search(state.search.beta * _STEP ** lowest_step(curve))
+    state.model, state.best_model = problem.solver.bounds.clip(state.best_model), None
+    state.correction = np.zeros_like(state.correction)
 
 
-def _best(curve: list[GcvPoint]) -> GcvPoint:
-    return min(curve, key=lambda point: point.value)
+def influence_trace(solver: Solver, jacobian: Jacobian, beta: float, probes: int | None = None) -> float:
+    """Hutchinson's estimate for J (J'J + beta R)^-1 J'. Every beta gets the same probes, so the curve is smooth."""
+    data, enough = len(jacobian.factors), partial(has_slowed, share=_PRECISION)
+    signs = np.random.default_rng(_SEED).choice([-1.0, 1.0], (probes or min(max(round(2000 / data), 2), 16), data))
+    # What conjugate gradients promise for a right side b is b' H^-1 b.
+    steps = (
+        solver.newton_step(jacobian.transposed(s), solver.bounds.movable, jacobian, beta, enough, _MOST_CG)
+        for s in signs
+    )
+    return float(np.mean([sum(gains) for _, gains in steps]))
 
 
-def _next_step(curve: list[GcvPoint], data: int) -> int | None:
+def _best(curve: list[list[float]]) -> list[float]:
+    return min(curve, key=lambda point: point[2])
+
+
+def next_step(curve: list[list[float]], data: int) -> float | None:
     """Down until two steps past the minimum, then up until one past it."""
     if not curve:
         return 0
-    lowest, best, highest = curve[0], _best(curve), curve[-1]
-    if lowest.step > max(best.step - 2, -2 * _DECADES_DOWN) and data - lowest.trace > _FREEDOM_LEFT * data:
-        return lowest.step - 1
-    return highest.step + 1 if best.step == highest.step < 2 * _DECADES_UP else None
+    (lowest, trace, _), best, highest = curve[0], _best(curve)[0], curve[-1][0]
+    if lowest > max(best - 2, -_STEPS_DOWN) and data - trace > _FREEDOM_LEFT * data:
+        return lowest - 1
+    return highest + 1 if best == highest < _STEPS_UP else None
 
 
-def _minimum(curve: list[GcvPoint]) -> float:
-    """The beta at the vertex of the parabola through the best point and its neighbours."""
+def lowest_step(curve: list[list[float]]) -> float:
+    """At the vertex of the parabola through the best point and its neighbours."""
     best = _best(curve)
     if best in (curve[0], curve[-1]):
         log.warning(
-            "the GCV curve has no interior minimum, so beta %.4E is only the end of the range tried; "
-            "prefer a target misfit (mode 1)",
-            best.beta,
+            "the GCV curve has no interior minimum, so beta is only the end of the range tried; "
+            "prefer a target misfit (mode 1)"
         )
-        return best.beta
-    below, at, above = (point.value for point in curve if abs(point.step - best.step) <= 1)
-    shift = (below - above) / (2 * (below - 2 * at + above)) if below + above > 2 * at else 0.0
-    return float(best.beta * _STEP**shift)
+        return best[0]
+    below, at, above = (value for step, _, value in curve if abs(step - best[0]) <= 1)
+    return best[0] + ((below - above) / (2 * (below - 2 * at + above)) if below + above > 2 * at else 0.0)

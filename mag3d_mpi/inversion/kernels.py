@@ -1,70 +1,99 @@
 """Loops over a slab that NumPy would need several sweeps of memory for."""
 
-import numpy as np
+from typing import NamedTuple
 
-from ..compiled.kernel import kernel
-from ..compiled.lanes import item
-from ..mesh import Array
-
-_SLAB, _PLANE, _FLAT = "f8[:, :, ::1]", "f8[:, ::1]", "f8[::1]"
+from ..compiled.arrays import Double1, Double2, Double3
+from ..compiled.kernel import kernel, reducing
+from ..compiled.lanes import item, put
 
 
-@kernel(f"void({_SLAB}, {_PLANE}, {_PLANE}, {_SLAB}, {_SLAB}, {_PLANE}, {_SLAB}, {_PLANE}, i8, i8)")
-def add_roughness(
-    cells: Array,
-    south: Array,
-    north: Array,
-    east_faces: Array,
-    north_faces: Array,
-    south_faces: Array,
-    lower_faces: Array,
-    result: Array,
+class Stencil(NamedTuple):
+    """A term of the model norm, with each plane flattened: its coefficients on the cells and on their east, north
+    and lower faces, those on the faces south of the slab, and the weights inside the differences.
+
+    Faces on the mesh's sides have zero. An array of one plane stands for all planes.
+    """
+
+    cells: Double2
+    faces: Double3
+    south_faces: Double1
+    inner: Double2
+    layers: int
+
+
+@reducing
+def add_stencil(
+    stencil: Stencil,
+    factor: float,
+    cells: Double2,
+    beside: Double2,
+    result: Double2,
     first: int,
     last: int,
-) -> None:
-    """Add to planes `first` to `last` the sum over each cell's faces of coefficient times difference.
-
-    `south` and `north` are the planes beside the slab. Faces on the mesh's sides have zero coefficients.
-    `result` has its planes flattened.
-    """
-    layers, size = cells.shape[2], cells.shape[1] * cells.shape[2]
-    for plane in range(first, last):
-        here, out = cells[plane], result[plane]
-        behind, behind_faces = (cells[plane - 1], north_faces[plane - 1]) if plane else (south, south_faces)
-        ahead = cells[plane + 1] if plane + 1 < len(cells) else north
-        ahead_faces = north_faces[plane]
-        for n in range(size):
-            value = item(here, n)
-            out[np.uintp(n)] += item(behind_faces, n) * (value - item(behind, n)) + item(ahead_faces, n) * (
-                value - item(ahead, n)
-            )
-        for faces, step in (east_faces[plane], layers), (lower_faces[plane], np.int64(1)):
-            for n in range(step, size - step):
-                value = item(here, n)
-                out[np.uintp(n)] += item(faces, n) * (value - item(here, n + step)) + item(faces, n - step) * (
-                    value - item(here, n - step)
-                )
-            for n in range(min(step, size - step)):
-                out[np.uintp(n)] += item(faces, n) * (item(here, n) - item(here, n + step))
-            for n in range(max(step, size - step), size):
-                out[np.uintp(n)] += item(faces, n - step) * (item(here, n) - item(here, n - step))
-
-
-@kernel(f"f8(f8, {_FLAT}, {_FLAT}, {_FLAT}, {_FLAT}, {_FLAT}, {_FLAT})", reorder=True)
-def advance(
-    length: float,
-    direction: Array,
-    curvature: Array,
-    inverse_diagonal: Array,
-    step: Array,
-    residual: Array,
-    scaled: Array,
+    work: Double2,
 ) -> float:
-    """One conjugate-gradient update. Returns the residual's product with its scaled self."""
-    total = 0.0
-    for n in range(len(step)):
-        step[n] += length * direction[n]
-        value = residual[n] - length * curvature[n]
-        residual[n], scaled[n] = value, value * inverse_diagonal[n]
-        total += value * value * inverse_diagonal[n]
+    """Add a multiple of half the term's gradient to the planes `first` to `last`. Returns their product with `cells`.
+
+    `beside` has the weighted planes south and north of the slab. `work` holds three such planes and two of
+    fluxes, each with a column of zeros at either end.
+    """
+    size, layers, total = cells.shape[1], stencil.layers, 0.0
+    for plane in range(first - 2, last):
+        ahead, given = work[(plane + 1) % 3, layers:], plane + 1
+        if 0 <= given < len(cells):
+            values, inner = cells[given], stencil.inner[min(given, len(stencil.inner) - 1)]
+            for n in range(size):
+                put(ahead, n, item(values, n) * item(inner, n))
+        else:
+            for n in range(size):
+                put(ahead, n, item(beside, size * (given > 0) + n))
+        if plane < first:
+            continue
+        behind, here, eastward, downward = work[(plane + 2) % 3, layers:], work[plane % 3, layers:], work[3], work[4]
+        east, north, lower = stencil.faces[0, plane], stencil.faces[1, plane], stencil.faces[2, plane]
+        for n in range(size):
+            put(eastward, n + layers, item(east, n) * (item(here, n) - item(here, n + layers)))
+            put(downward, n + 1, item(lower, n) * (item(here, n) - item(here, n + 1)))
+        south, values, out = stencil.faces[1, plane - 1] if plane else stencil.south_faces, cells[plane], result[plane]
+        inner, own = (
+            stencil.inner[min(plane, len(stencil.inner) - 1)],
+            stencil.cells[min(plane, len(stencil.cells) - 1)],
+        )
+        for n in range(size):
+            rough = item(south, n) * (item(here, n) - item(behind, n)) + item(north, n) * (
+                item(here, n) - item(ahead, n)
+            )
+            rough += item(eastward, n + layers) - item(eastward, n) + item(downward, n + 1) - item(downward, n)
+            value = item(out, n) + factor * (item(inner, n) * rough + item(own, n) * item(values, n))
+            put(out, n, value)
+            total += value * item(values, n)
     return total
+
+
+class Descent(NamedTuple):
+    """The vectors of conjugate gradients. `scaled` is the preconditioned residual."""
+
+    step: Double1
+    residual: Double1
+    scaled: Double1
+    direction: Double1
+    inverse_diagonal: Double1
+
+
+@reducing
+def lower_residual(cg: Descent, length: float, curvature: Double1, first: int, last: int) -> float:
+    """Returns the new residual's product with its scaled self."""
+    total = 0.0
+    for n in range(first, last):
+        value = item(cg.residual, n) - length * item(curvature, n)
+        put(cg.residual, n, value)
+        put(cg.scaled, n, value * item(cg.inverse_diagonal, n))
+        total += value * value * item(cg.inverse_diagonal, n)
+    return total
+
+
+@kernel
+def step_and_turn(cg: Descent, length: float, kept: float, first: int, last: int) -> None:
+    for n in range(first, last):
+        put(cg.step, n, item(cg.step, n) + length * item(cg.direction, n))
+        put(cg.direction, n, item(cg.scaled, n) + kept * item(cg.direction, n))

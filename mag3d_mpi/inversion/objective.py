@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engines.header import CellWeights, MatrixHeader
 from ..mesh import Array
 from ..parallel.slab import Slab
-from ..terrain import Terrain
 from .regularization import Regularization
-from .settings import CellInputs, Settings
+from .settings import Constraints, Settings
 
 _MOST_GROWTH = 8  # of the smallness term, over the smooth model's
 _DERIVED_ZERO = 0.1  # of the smooth model's largest value, or largest difference
@@ -20,7 +20,7 @@ class Reweighting:
     smallness term of the smooth model."""
 
     model: Array
-    zeros: tuple[float, float]
+    zeros: list[float]
     smooth_smallness: float
 
 
@@ -41,19 +41,25 @@ def lp_factors(slab: Slab, values: Array, terms: Array, norm: Array, zero: float
 
 
 class Objective:
-    """`inputs` and `weights` are this rank's slabs. Air and cells marked 0 take no part."""
+    """The arrays are this rank's slabs. Air and cells marked 0 take no part. Other norms extend this one."""
+
+    factors = staticmethod(lp_factors)
+
+    @staticmethod
+    def suits(header: MatrixHeader, settings: Settings) -> bool:
+        return True
 
     def __init__(
-        self, slab: Slab, terrain: Terrain, weights: Array, inside: bool, inputs: CellInputs, settings: Settings
+        self, slab: Slab, header: MatrixHeader, cells: CellWeights, inputs: Constraints, settings: Settings
     ) -> None:
-        self.slab, self.weights, self.settings = slab, weights, settings
+        self.slab, self.weights, self.settings = slab, cells.weights, settings
         self.term_weights, self.norms, self.balance = inputs.term_weights, inputs.norms, settings.balance
-        ground = terrain.ground(slab.planes)
-        self.reference = np.where(ground, inputs.reference, 0.0)
+        ground = header.terrain.ground(slab.planes)
+        self.reference = np.ascontiguousarray(np.where(ground, inputs.reference, 0.0))
         self.included = ground & (inputs.active != 0)
         self.joined = [self.included & slab.across(self.included, axis) for axis in range(3)]
         self.sparse = bool(slab.comm.total(((inputs.norms != 2) & self.included).any())[0])
-        self.inside = inside and not self.sparse
+        self.inside = header.weights_inside and not self.sparse
 
     @property
     def reweights(self) -> bool:
@@ -91,7 +97,7 @@ class Objective:
             smallness *= self.smallness_factors(reweighting, smallness)
             for axis in range(3):
                 difference = slab.across(smoothed, axis) - smoothed
-                faces[axis] *= lp_factors(
+                faces[axis] *= self.factors(
                     slab, difference, faces[axis] * difference**2, self.norms[0, 1 + axis], zero_difference
                 )
         relative = self.settings.reference_in_derivatives
@@ -104,12 +110,12 @@ class Objective:
         departure, norm = reweighting.model - self.reference, self.norms[0, 0]
         terms = (smallness * departure**2).sum(axis=0)
         # Scaled down, the term would be too weak to start the gathering when its zero is large.
-        factors = lp_factors(self.slab, np.linalg.norm(departure, axis=0), terms, norm, reweighting.zeros[0], 1)
+        factors = self.factors(self.slab, np.linalg.norm(departure, axis=0), terms, norm, reweighting.zeros[0], 1)
         size = self.slab.comm.total(terms.sum())[0] / (2 * self.balance or 1)
         most = _MOST_GROWTH * reweighting.smooth_smallness
         return factors * (most / size) ** (1 - norm / 2) if size > most > 0 else factors
 
-    def extremes(self, model: Array) -> tuple[float, float]:
+    def extremes(self, model: Array) -> list[float]:
         """The largest departure from the reference, and the largest difference across a face."""
         slab, smoothed = self.slab, self.smoothed(model)
         parts = [(model - self.reference, self.included)]
@@ -117,7 +123,7 @@ class Objective:
         largest = [
             slab.comm.largest(np.linalg.norm(values, axis=0).max(initial=0, where=used)) for values, used in parts
         ]
-        return max(largest[0], 1e-30), max(*largest[1:], 1e-30)
+        return [max(largest[0], 1e-30), max(*largest[1:], 1e-30)]
 
-    def final_zeros(self, extremes: tuple[float, float]) -> tuple[float, float]:
-        return self.settings.effective_zeros or (_DERIVED_ZERO * extremes[0], _DERIVED_ZERO * extremes[1])
+    def final_zeros(self, extremes: list[float]) -> list[float]:
+        return list(self.settings.effective_zeros or (_DERIVED_ZERO * extreme for extreme in extremes))

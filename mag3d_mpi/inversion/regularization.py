@@ -1,12 +1,19 @@
 """A quadratic model norm on a slab: a term for each cell, and one for each face between cells."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ..mesh import Array
 from ..parallel.slab import Slab
-from .kernels import add_roughness
+from .kernels import Stencil, add_stencil
 
 Faces = dict[tuple[int, int], Array]
+
+
+def _add_planes(stencil: Stencil, *arguments: Any) -> float:
+    return float(add_stencil(stencil, *arguments, np.zeros((5, stencil.cells.shape[1] + 2 * stencil.layers))))
 
 
 class Regularization:
@@ -22,8 +29,21 @@ class Regularization:
         self.slab, self.reference, self.smallness, self.faces = slab, reference, smallness, faces
         self.inner, self.relative = inner, relative
         self._south = {pair: slab.beside(coefficients[1])[0] for pair, coefficients in faces.items()}
-        self._weighted, self._rough = np.empty((2, *smallness.shape))
-        self.diagonal = self._diagonal()
+        self.diagonal, planes, plane = self._diagonal(), slab.shape[0], slab.shape[1] * slab.shape[2]
+        self._inner_beside = np.ones((2, 1)) if inner is None else np.reshape(slab.beside(inner), (2, plane))
+        weights, none = np.ones((1, plane)) if inner is None else inner.reshape(planes, plane), np.zeros((1, plane))
+        # A component's own term comes last, as it gives the finished result's product with the direction.
+        self._stencils = {
+            (given, result): Stencil(
+                smallness[a].reshape(planes, plane) if a == b else none, faces[a, b].reshape(3, planes, plane),
+                self._south[a, b].ravel(), weights, slab.shape[2],
+            )
+            for a, b in sorted(faces, key=lambda pair: pair[0] == pair[1])
+            for given, result in ((a, b), (b, a))
+        }  # fmt: skip
+        self._pull = np.zeros_like(reference) if relative else smallness * reference
+        if relative:
+            self.add_times(reference, 1.0, self._pull)
 
     def _diagonal(self) -> Array:
         diagonal = np.empty_like(self.smallness)
@@ -39,33 +59,21 @@ class Regularization:
         total, cells = self.slab.comm.total(diagonal.sum(), np.count_nonzero(diagonal))
         return np.where(diagonal > 0, diagonal, total / cells if cells else 1.0)
 
-    def _roughness(self, model: Array) -> Array:
-        """Half the gradient of the face terms, in a buffer that the next call reuses."""
-        slab, rough = self.slab, self._rough
-        cells = model if self.inner is None else np.multiply(model, self.inner, out=self._weighted)
-        south, north = slab.beside(cells)
-        rough.fill(0)
-        flat = rough.reshape(*rough.shape[:2], rough.shape[2] * rough.shape[3])
-
-        def planes(first: int, last: int) -> None:
-            for (a, b), (east, ahead, down) in self.faces.items():
-                for given, result in {(a, b): 0, (b, a): 0}:
-                    sides = cells[given], south[given], north[given]
-                    add_roughness(*sides, east, ahead, self._south[a, b], down, flat[result], first, last)
-
-        slab.comm.team.split(planes, slab.shape[0], rough.size)
-        return rough if self.inner is None else np.multiply(rough, self.inner, out=rough)
-
-    def times(self, direction: Array) -> Array:
-        """Half the Hessian times a direction, in a buffer that the next call reuses."""
-        result = self._roughness(direction)
-        result += np.multiply(self.smallness, direction, out=self._weighted)
-        return result
+    def add_times(self, direction: Array, factor: float, result: Array) -> float:
+        """Add a multiple of half the Hessian times a direction. Returns this rank's product of that sum with it."""
+        (planes, east, layers), total = self.slab.shape, 0.0
+        cells, sums = (array.reshape(len(array), planes, east * layers) for array in (direction, result))
+        beside = np.stack(self.slab.beside(direction), axis=1).reshape(len(cells), 2, -1) * self._inner_beside
+        for (given, own), stencil in self._stencils.items():
+            add = partial(_add_planes, stencil, factor, cells[given], beside[given], sums[own])
+            total += sum(self.slab.comm.team.split(add, planes, cells.size)) * (given == own)
+        return total
 
     def gradient(self, model: Array) -> Array:
         """Half the gradient."""
-        departure = model - self.reference
-        return np.asarray(self.smallness * departure + self._roughness(departure if self.relative else model))
+        gradient = -self._pull
+        self.add_times(model, 1.0, gradient)
+        return gradient
 
     def norms(self, model: Array) -> list[float]:
         """The smallness, east, north and vertical terms."""

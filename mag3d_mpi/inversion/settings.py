@@ -1,5 +1,6 @@
 """What a user asks of an inversion."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -12,6 +13,9 @@ from ..parallel.slab import Slab
 DEFAULT_ALPHAS, DEFAULT_VECTOR_ALPHAS = (1e-4, 1.0, 1.0, 1.0), (1.0, 1.0, 1.0, 1.0)
 DEFAULT_TOLERANCE = 0.02
 _WIDEST = 1e30  # a trade-off or an alpha beyond this, or below its inverse, overflows the solver's sums
+
+# Names the source of a wrong value, from its field of `Constraints` and its index there, or "survey" or "matrix".
+Locate = Callable[[str, tuple[int, ...]], str]
 
 
 def alphas_from(numbers: tuple[float, ...]) -> tuple[float, ...]:
@@ -57,7 +61,7 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class CellInputs:
+class Constraints:
     """The choices that may vary by cell. Arrays end in (north, east, down), or (1, 1, 1) when uniform.
 
     Models and bounds start with the component. `term_weights` is (component, 4, ...): on the cell,
@@ -73,7 +77,7 @@ class CellInputs:
     norms: Array
 
     @classmethod
-    def scattered(cls, slab: Slab, whole: "CellInputs | None") -> "CellInputs":
+    def scattered(cls, slab: Slab, whole: "Constraints | None") -> "Constraints":
         return cls(*(slab.scatter(getattr(whole, field.name, None)) for field in fields(cls)))
 
 

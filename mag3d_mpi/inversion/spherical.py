@@ -11,14 +11,12 @@ import itertools
 
 import numpy as np
 
-from ..engines.header import GRAM_PAIRS
+from ..engines.header import GRAM_PAIRS, CellWeights, MatrixHeader
 from ..mesh import Array
 from ..parallel.slab import Slab
-from ..survey import Field
-from ..terrain import Terrain
-from .objective import Objective, Reweighting, lp_factors
+from .objective import Objective, Reweighting
 from .regularization import Faces, Regularization
-from .settings import CellInputs, Settings
+from .settings import Constraints, Settings
 
 _ANGLE_ZEROS = np.radians([2.0, 5.0])  # inclination and azimuth
 _LEAST_SHARE = 0.003  # of a cell's squared sensitivity: the floor for a direction that no datum sees
@@ -50,18 +48,15 @@ def _sensitivity_along(gram: Array, direction: Array) -> Array:
 class VectorObjective(Objective):
     """Differences are not divided by distance, so alphas of 1 weigh all four terms alike."""
 
+    @staticmethod
+    def suits(header: MatrixHeader, settings: Settings) -> bool:
+        return header.components == 3
+
     def __init__(
-        self,
-        slab: Slab,
-        terrain: Terrain,
-        field: Field,
-        weights: Array,
-        gram: Array,
-        inputs: CellInputs,
-        settings: Settings,
+        self, slab: Slab, header: MatrixHeader, cells: CellWeights, inputs: Constraints, settings: Settings
     ) -> None:
-        super().__init__(slab, terrain, weights, False, inputs, settings)
-        self._gram, self._down = gram, field.frame[:, 2]
+        super().__init__(slab, header, cells, inputs, settings)
+        self._gram, self._down, self.inside = np.asarray(cells.gram, float), header.survey.field.frame[:, 2], False
         self.balance = 0.75  # a face has three terms to a cell's one
         factor = settings.remanence_factor
         self._component_weights = inputs.term_weights * np.array([1, factor, factor]).reshape(3, 1, 1, 1, 1)
@@ -108,5 +103,5 @@ class VectorObjective(Objective):
         zeros = reweighting.zeros[1], *_ANGLE_ZEROS
         for direction, unit, norms, zero in zip(directions, (1, amplitude, amplitude), self.norms, zeros):
             part, smooth = (direction * (there - here)).sum(axis=0), sizes * _sensitivity_along(gram, direction)
-            stiffness.append(smooth * lp_factors(self.slab, part / unit, smooth * part**2, norms[1 + axis], zero))
+            stiffness.append(smooth * self.factors(self.slab, part / unit, smooth * part**2, norms[1 + axis], zero))
         return directions, stiffness

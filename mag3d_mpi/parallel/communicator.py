@@ -127,9 +127,9 @@ class Communicator:
         if failure := self.broadcast(failure):
             raise failure
 
-    def use_on_root(self, value: T | None, work: Callable[[T], object]) -> None:
+    def use_on_root(self, value: object, work: Callable[..., object], *more: object) -> None:
         """As `on_root`, for work on a value that only rank 0 holds."""
-        self.on_root(lambda: work(cast(T, value)))
+        self.on_root(lambda: work(value, *more))
 
     def from_root(self, work: Callable[[], T]) -> T:
         """As `on_root`, and every rank gets the result."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled.arrays import LANES, Single2, Single3
-from ..compiled.kernel import helper, typed
+from ..compiled.kernel import helper, kernel
 from ..compiled.lanes import filled, if_above, item, lanes_above, load, root, store
 from .lumps import WEIGHT, Lumps, Rule, Tree, list_lumps
 from .tiles import Tiles, ground_of, outline
@@ -32,7 +32,7 @@ def _power(base: Any, whole: int, fraction: int) -> Any:
     return result
 
 
-@typed
+@kernel
 def squared_means(
     tiles: Tiles, tree: Tree, rule: Rule, lumps: Lumps, exponent: float, plane: int, scratch: Single2, sums: Single3
 ) -> None:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.arrays import Double1, Double2, Double3, Index1, Index2
-from ..compiled.kernel import helper, subroutine, typed
+from ..compiled.kernel import helper, kernel, subroutine
 from ..mesh import Array
 
 _LEAF = 6  # stations
-_TURN = 0.1  # the spread of unit projections that one lump may have
+_TURN = 0.05  # the spread of unit projections that one lump may have
 _THIN = 0.04  # a lump so much narrower than long is a line, of two points
 _WIDEST = 0.6  # a lump's size over its distance
 _MEAN = 4  # among a node's points, the one that stands for them all where that errs little enough
@@ -71,7 +71,7 @@ def lumps_for(tree: Tree) -> Lumps:
     return Lumps(np.empty((len(tree.stations), WEIGHT + 1)), np.empty((2, 3)), np.empty(_DEEPEST, int))
 
 
-@typed
+@kernel
 def _grow(tree: Tree, extent: Double2, offsets: Double2) -> None:
     """Split each node in the middle of its longest side, or of its directions while those differ."""
     stations, links = tree.stations, tree.links
@@ -186,7 +186,7 @@ def _walk(tree: Tree, rule: Rule, lumps: Lumps, total: float) -> int:
         for axis in range(3):
             gap += max(0.0, boxes[node, 0, axis] - box[1, axis], box[0, axis] - boxes[node, 1, axis]) ** 2
         distance, size, stations = math.sqrt(gap) + rule.offset, tree.sizes[node], links[node, 1] - links[node, 0]
-        # The error of the mean alone is the lump's share of the sum times this, and that of its points times its square.
+        # The mean alone errs by the lump's share of the sum times this ratio, and its points by that times it again.
         ratio, share = (size / distance) ** 2, min(stations / (total * _fall(distance, rule.power)), 1.0)
         if size <= _WIDEST * distance and share * ratio <= rule.tolerance:
             points, first, stop = tree.points[node], _MEAN, _MEAN + 1

@@ -1,7 +1,7 @@
 """The sums over stations of the sensitivities' sizes and products, behind sensitivity.txt and the vector weights."""
 
 from ..compiled.arrays import LANES, Single3, Single4
-from ..compiled.kernel import typed
+from ..compiled.kernel import kernel
 from ..compiled.lanes import filled, load, magnitude, store
 from ..mesh import FARTHEST
 from . import panels
@@ -9,7 +9,7 @@ from .lumps import WEIGHT, Lumps, Rule, Tree, list_lumps
 from .tiles import Tiles, ground_of, outline
 
 
-@typed
+@kernel
 def sum_moments(
     tiles: Tiles,
     tree: Tree,

@@ -25,7 +25,7 @@ from ..compiled.arrays import (
     aligned_zeros,
     whole_lanes,
 )
-from ..compiled.kernel import helper, subroutine, typed
+from ..compiled.kernel import helper, kernel, subroutine
 from ..compiled.lanes import filled, item, lane_sum, load, root, store
 from ..mesh import FARTHEST, Array, Mesh
 from .prism import corner_fields
@@ -236,7 +236,7 @@ def fill_panel(
         _near_field(cells, scratch, station, projection, table, tile, plane)
 
 
-@typed
+@kernel
 def add_response(
     cells: Cells, scratch: Scratch, receivers: Receivers, model: Single5, layers: Index3, data: Double1
 ) -> None:

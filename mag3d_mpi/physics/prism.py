@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from ..compiled.arrays import WIDE_LANES, Double1, Double2
-from ..compiled.kernel import helper, subroutine, typed
+from ..compiled.kernel import helper, kernel, subroutine
 from ..compiled.lanes import filled, if_above, lane_sum, load, magnitude, root, split_exponent, store
 from ..mesh import Array
 from .stations import Receivers
@@ -69,7 +69,7 @@ def corner_fields(corners: Array, count: int, projection: Array) -> None:
         store(corners, n + 2 * row, xz * east + yz * north + zz * down)
 
 
-@typed
+@kernel
 def add_corner_sources(nodes: Double2, sources: Double2, receivers: Receivers, corners: Double2, data: Double1) -> None:
     """Add the field of (3, n) nodes, each with the alternating sum of its cells' magnetizations.
 

@@ -10,6 +10,7 @@ class Program:
     function: str
     arguments: str
     purpose: str
+    output: str = ""  # the argument that names a file to write
 
     @property
     def names(self) -> list[str]:
@@ -36,7 +37,7 @@ PROGRAMS = {
         "Invert for susceptibility: maginv3d.sus and maginv3d.pre.",
     ),
     "magpre3d": Program(
-        "predict:magpre3d", "matrix obs model", "The compressed matrix times a model, as magpre3d.mag."
+        "forward:magpre3d", "matrix obs model", "The compressed matrix times a model, as magpre3d.mag."
     ),
     "mvifwd": Program(
         "forward:mvifwd", "mesh obs model.fld [topo]", "The data of a magnetic vector model, as mvifwd.mag."
@@ -51,5 +52,5 @@ PROGRAMS = {
         "[--resume] control [nThreads]",
         "Invert for the magnetic vector: mviinv.fld, .amp, .ind, .rem and .pre.",
     ),
-    "blk3cell": Program("blocks:blk3cell", "mesh control model", "Write a model of rectangular blocks."),
+    "blk3cell": Program("blocks:blk3cell", "mesh control model", "Write a model of rectangular blocks.", "model"),
 }

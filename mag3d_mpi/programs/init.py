@@ -8,19 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..api.advice import review_survey
-from ..errors import InputError
+from ..errors import InputError, needing
 from ..formats.tables.delimited import read_table
 from ..formats.tokens import TextFile
 from ..formats.ubc.control import is_numeric
 from ..formats.ubc.observations import read_topography
+from ..jobs.review import review_survey
 from ..mesh import Array
 from ..prepare.columns import choose_columns, needed_columns, read_columns, topography_columns
 from ..prepare.folder import JobFolder
 from ..prepare.importing import Choices, import_survey
 from ..survey import Field
 from ..terrain import Terrain
-from .mag3d import needing
 
 log = logging.getLogger(__name__)
 

@@ -1,136 +1,113 @@
 """maginv3d and mviinv."""
 
 import logging
-from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
-from ..api.advice import review_survey
-from ..api.inverting import describe, gathered, report_outcome, scattered, start_inversion
-from ..api.loading import load_matrix
+from ..engines.header import MatrixHeader
 from ..errors import TARGET_MISSED, InputError, Stopped
 from ..formats.stored.checkpoint import fingerprints, read_checkpoint
 from ..formats.stored.matrix import MatrixFile
-from ..formats.ubc.cell_inputs import read_cell_inputs
-from ..formats.ubc.control import Control
+from ..formats.ubc.constraints import read_constraints
 from ..formats.ubc.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
 from ..formats.ubc.observations import read_survey
-from ..inversion.course import State
-from ..inversion.driver import Inversion
-from ..inversion.settings import CellInputs
+from ..inversion.settings import Constraints
+from ..inversion.state import CrossValidation, State
+from ..jobs.invert import Inversion, check_inputs
+from ..jobs.load import load_matrix
+from ..jobs.review import review_survey
+from ..parallel.communicator import Communicator
 from ..progress import phase
 from ..survey import Survey
-from .job import Job
+from .classic import Resume, read_control
 from .outputs import Outputs, checkpoint_path, with_kept_models
 
 log = logging.getLogger(__name__)
 
 
-def maginv3d(job: Job) -> int:
-    return _invert(job, read_inversion_control, 1)
+def maginv3d(comm: Communicator, control: Path, resume: Resume = "never") -> int:
+    return _invert(comm, "maginv3d", comm.from_root(lambda: read_inversion_control(read_control(control))), resume)
 
 
-def mviinv(job: Job) -> int:
-    return _invert(job, read_vector_inversion_control, 3)
+def mviinv(comm: Communicator, control: Path, resume: Resume = "never") -> int:
+    return _invert(comm, "mviinv", comm.from_root(lambda: read_vector_inversion_control(read_control(control))), resume)
 
 
-@dataclass(frozen=True)
-class _Input:
-    """All that rank 0 reads, and refuses if need be, before any long work."""
+class _Input(NamedTuple):
+    """All that rank 0 reads, and refuses if need be, before any long work. The other ranks have none of it."""
 
-    control: InversionControl
-    survey: Survey
-    matrix: MatrixFile
-    cells: CellInputs
-    saved: State | None
-    outputs: Outputs
+    matrix: MatrixFile | None = None
+    constraints: Constraints | None = None
+    saved: State | None = None
+    outputs: Outputs | None = None
 
 
-def _read(job: Job, stack: ExitStack, read_control: Callable[[Control], InversionControl], components: int) -> _Input:
-    control = read_control(job.control())
-    log.info("control file layout: %s", control.layout)
-    survey = read_survey(control.observations, require_data=True)
-    matrix = stack.enter_context(closing(MatrixFile(control.matrix, components)))
-    matrix.require_survey(survey, control.observations)
-    review_survey(matrix.header.terrain, survey)
-    resumed = _resumable(job, control, survey, matrix)
-    cells, saved = resumed or (read_cell_inputs(control, matrix.header), None)
-    models = {"initial model": cells.initial, "reference model": cells.reference}
-    for name, values in (models | {"lower bound": cells.lower, "upper bound": cells.upper}).items():
-        log.debug("%s: from %g to %g", name, values.min(), values.max())
-    log.debug("misfit tolerance: %g", control.settings.tolerance)
-    inputs = fingerprints(control, survey, cells, matrix.fingerprint())
-    outputs = Outputs(job.name, control, matrix.header.terrain, survey, inputs, saved is not None)
-    return _Input(control, survey, matrix, cells, saved, outputs)
-
-
-def _resumable(
-    job: Job, control: InversionControl, survey: Survey, matrix: MatrixFile
-) -> tuple[CellInputs, State] | None:
-    if job.resume == "never" and not control.resume:
-        return None
-    if (path := checkpoint_path(job.name)).exists():
-        try:
-            cells = read_cell_inputs(with_kept_models(job.name, control), matrix.header)
-            saved = read_checkpoint(path, fingerprints(control, survey, cells, matrix.fingerprint()), control)
-        except InputError:
-            if job.resume != "if it fits":
-                raise
-        else:
-            if curve := saved.course.gcv_curve:
-                log.info("resuming cross-validation, with %d betas tried", len(curve))
-            else:
-                log.info("resuming after iteration %d", saved.course.history[-1].number)
-            return cells, saved
-    log.info("there is no checkpoint of these inputs, so the inversion starts afresh")
-    return None
-
-
-def _prepare(
-    job: Job, stack: ExitStack, read_control: Callable[[Control], InversionControl], components: int
-) -> tuple[Inversion, InversionControl, Outputs | None]:
-    comm = job.comm
-    with phase("reading"):
-        read = comm.on_root(lambda: _read(job, stack, read_control, components))
-        shared = comm.broadcast(read and (read.control, read.survey))
-        assert shared
-        control, survey = shared
-        matrix = load_matrix(comm, read.matrix if read else None, control.stream_matrix, inverting=True)
-        cells = CellInputs.scattered(matrix.operator.slab, read.cells if read else None)
-        saved = scattered(matrix.operator.slab, read.saved if read else None)
-    with phase("setting up"):
-        return (
-            start_inversion(matrix, survey, cells, control.settings, saved),
-            control,
-            read.outputs if read else None,
-        )
-
-
-def _invert(job: Job, read_control: Callable[[Control], InversionControl], components: int) -> int:
-    comm = job.comm
+def _invert(comm: Communicator, name: str, control: InversionControl, resume: Resume) -> int:
     try:
         with ExitStack() as stack:
-            inversion, control, outputs = _prepare(job, stack, read_control, components)
-            slab, course, misfit = inversion.slab, inversion.state.course, inversion.misfit
-
-            def save(write: Callable[[Outputs, State], None]) -> None:
-                state = gathered(slab, inversion.state)
-                comm.use_on_root(outputs, lambda files: write(files, state))
-
+            with phase("reading"):
+                survey = comm.from_root(lambda: read_survey(control.observations, require_data=True))
+                file, constraints, saved, outputs = (
+                    comm.on_root(lambda: _read(stack, name, control, survey, resume)) or _Input()
+                )
+                matrix = load_matrix(comm, file, control.stream_matrix, inverting=True)
+            with phase("setting up"):
+                inversion = Inversion(matrix, survey, control.settings, constraints, saved)
+                del constraints, saved  # they are of the whole mesh
             with phase("iterations"):
-                for iteration in inversion.iterations(lambda: save(Outputs.write_trial)):
-                    log.info("%s", describe(iteration))
-                    save(Outputs.write_iteration)
-            unbounded = slab.gather(inversion.unbounded_model()) if control.write_unbounded else None
+                for iteration in inversion.run():
+                    comm.use_on_root(
+                        outputs, Outputs.write_iteration if iteration else Outputs.write_trial, inversion.whole_state()
+                    )
+            unbounded = inversion.unbounded_model() if control.write_unbounded else None
     except Stopped as stop:
         raise Stopped(f"{stop}; --resume, or `mag3d run`, goes on from the last finished iteration") from None
     with phase("writing"):
-        save(lambda files, state: files.write_final(state, unbounded))
-    log.info(
-        "products with G'G: %.0f; uncompressed passes: %d, in %.3f s",
-        misfit.operator.products,
-        misfit.passes,
-        misfit.pass_seconds,
+        comm.use_on_root(outputs, Outputs.write_final, inversion.whole_state(), unbounded)
+    passes, seconds = inversion.truth.passes, inversion.truth.seconds
+    log.info("products with G'G: %.0f; uncompressed passes: %d, in %.3f s", matrix.operator.products, passes, seconds)
+    inversion.report_outcome()
+    return TARGET_MISSED if inversion.state.missed_target else 0
+
+
+def _read(stack: ExitStack, name: str, control: InversionControl, survey: Survey, resume: Resume) -> _Input:
+    log.info("control file layout: %s", control.layout)
+    matrix = stack.enter_context(closing(MatrixFile(control.matrix, 1 if name == "maginv3d" else 3)))
+    review_survey(matrix.header.terrain, survey)
+    cells, saved = _resumed(name, control, survey, matrix, resume) or (_checked(control, matrix.header, survey), None)
+    for what, values in zip(("initial model", "reference model", "lower bound", "upper bound"), vars(cells).values()):
+        log.debug("%s: from %g to %g", what, values.min(), values.max())
+    log.debug("misfit tolerance: %g", control.settings.tolerance)
+    inputs = fingerprints(control, survey, cells, matrix.fingerprint())
+    return _Input(
+        matrix, cells, saved, Outputs(name, control, matrix.header.terrain, survey, inputs, saved is not None)
     )
-    report_outcome(inversion)
-    return TARGET_MISSED if course.missed_target else 0
+
+
+def _checked(control: InversionControl, header: MatrixHeader, survey: Survey) -> Constraints:
+    constraints, locate = read_constraints(control, header)
+    check_inputs(header, survey, constraints, locate)
+    return constraints
+
+
+def _resumed(
+    name: str, control: InversionControl, survey: Survey, matrix: MatrixFile, resume: Resume
+) -> tuple[Constraints, State] | None:
+    if resume == "never" and not control.resume:
+        return None
+    if (path := checkpoint_path(name)).exists():
+        try:
+            cells = _checked(with_kept_models(name, control), matrix.header, survey)
+            saved = read_checkpoint(path, fingerprints(control, survey, cells, matrix.fingerprint()), control, survey)
+        except InputError:
+            if resume != "if it fits":
+                raise
+        else:
+            if isinstance(saved.stage, CrossValidation):
+                log.info("resuming cross-validation, with %d betas tried", len(saved.stage.curve))
+            else:
+                log.info("resuming after iteration %d", saved.history[-1].number)
+            return cells, saved
+    log.info("there is no checkpoint of these inputs, so the inversion starts afresh")
+    return None

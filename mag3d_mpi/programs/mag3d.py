@@ -3,14 +3,12 @@
 import argparse
 import importlib
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import Mag3dError
 from ..version import VERSION
-from .entry import say_once, supervise
+from .supervise import say_once, supervise
 
 if TYPE_CHECKING:
     from ..parallel.communicator import Communicator
@@ -131,15 +129,6 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "doctor": ("doctor", lambda _: None, "check the install, and under mpiexec every host"),
     "machinefile": ("tools", _machinefile_options, "convert a machinefile between MPI dialects"),
 }
-
-
-@contextmanager
-def needing(extra: str) -> Iterator[None]:
-    """Say which extra brings a library that is missing."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise Mag3dError(f"this needs {error.name}: in the project's folder, run pip install '.[{extra}]'") from None
 
 
 def main(words: list[str]) -> int:

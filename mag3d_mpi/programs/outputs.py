@@ -15,7 +15,7 @@ from ..formats.ubc.history import numbered_outputs, write_history
 from ..formats.ubc.inversion_control import Given, InversionControl
 from ..formats.ubc.model import write_model
 from ..formats.ubc.observations import write_survey
-from ..inversion.course import State
+from ..inversion.state import State
 from ..mesh import Array
 from ..survey import Survey
 from ..terrain import Terrain
@@ -59,7 +59,7 @@ class Outputs:
 
     def write_iteration(self, state: State) -> None:
         """The checkpoint comes last, so that all it counts as done is on disk."""
-        number = state.course.history[-1].number
+        number = state.history[-1].number
         self._clear_once_from(number)
         self._write_set(f"{self.name}_{number:03d}", state, ended=False)
         write_checkpoint(checkpoint_path(self.name), state, self.inputs)
@@ -108,5 +108,5 @@ class Outputs:
             }
         for suffix, values in files.items():
             write_model(f"{stem}.{suffix}", values, self.terrain.ground(), self.control.air)
-        write_survey(f"{stem}.pre", self.survey.with_data(self.survey.data_from_rows(state.rows)))
-        write_history(f"{self.name}.out", self.control.settings, state.course, ended)
+        write_survey(f"{stem}.pre", self.survey.with_data(state.predicted))
+        write_history(f"{self.name}.out", self.control.settings, state, ended)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import DamagedFile, InputError, Mag3dError
+from ..errors import DamagedFile, InputError, Mag3dError, needing
 from ..formats.atomic import write_text
 from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.control import Control
@@ -24,8 +24,7 @@ from ..formats.ubc.sensitivity_control import (
     read_weight_control,
 )
 from ..parallel.communicator import Communicator
-from .job import run_program
-from .mag3d import needing
+from .classic import run_program
 
 log = logging.getLogger(__name__)
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from ..api.advice import review_survey
 from ..errors import InputError
 from ..formats.ubc.mesh import read_mesh
 from ..formats.ubc.observations import read_survey, read_topography
 from ..formats.ubc.sensitivity_control import Site
+from ..jobs.review import review_survey
 from ..survey import Survey
 from ..terrain import Terrain
 

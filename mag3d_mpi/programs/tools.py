@@ -5,8 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import needing
 from ..formats.atomic import make_folder, write_text
-from .mag3d import needing
 
 if TYPE_CHECKING:
     from ..report.run import Run

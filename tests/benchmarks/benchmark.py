@@ -17,9 +17,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import problems
-
 from mag3d_mpi.api.costs import NETWORKS, Cluster, Costs, forecast
 from mag3d_mpi.api.memory import INTERPRETER, JobSize
+
 from mag3d_mpi.formats.stored.matrix import MatrixFile
 from mag3d_mpi.progress import duration, size
 

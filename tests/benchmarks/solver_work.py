@@ -10,6 +10,7 @@ from mag3d_mpi.parallel.launch import limit_blas_threads
 limit_blas_threads()
 
 import numpy as np  # noqa: E402
+from mag3d_mpi.programs.job import Job  # noqa: E402
 
 import mag3d_mpi as mag  # noqa: E402
 from mag3d_mpi.compiled.cache import load_kernels  # noqa: E402
@@ -19,7 +20,6 @@ from mag3d_mpi.inversion.solver import Solver  # noqa: E402
 from mag3d_mpi.parallel import host  # noqa: E402
 from mag3d_mpi.parallel.mpi import connect  # noqa: E402
 from mag3d_mpi.programs.inversion import _prepare  # noqa: E402
-from mag3d_mpi.programs.job import Job  # noqa: E402
 
 
 def products():

@@ -6,12 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mag3d_mpi as mag
-from mag3d_mpi.engines.direct.response import UncompressedPass
 from mag3d_mpi.engines.wavelet.basis import WAVELETS, axis_basis
-from mag3d_mpi.engines.wavelet.matrix import Receivers
-from mag3d_mpi.parallel.communicator import Communicator
-from mag3d_mpi.parallel.slab import Slab
-from mag3d_mpi.terrain import Terrain
 
 MESH = jobs.small_mesh(27, 21, 11)
 SURVEY = jobs.grid_survey(MESH, 3, 5)
@@ -70,12 +65,3 @@ def test_products_are_adjoint_and_finite_on_any_mesh(shape, vector, amplitude, t
     model, data = random.normal(size=matrix.shape[1]), random.normal(size=matrix.shape[0])
     assert data @ (matrix @ model) == pytest.approx(model @ (matrix.T @ data), rel=1e-10)
     assert matrix.row_errors.max() <= 0.05
-
-
-@pytest.mark.parametrize("deviation", [1, 1e-2, 1e-6])
-def test_the_uncompressed_pass_is_exact_enough_for_any_deviation(dense, deviation):
-    model = np.random.default_rng(0).random(MESH.size)
-    receivers, sources = Receivers.of(Terrain.of(MESH), SURVEY), 50_000 * truth.unit(60, 20)[None]
-    response = UncompressedPass(Slab(Communicator(), MESH), receivers, sources, dense @ model, np.full(9, deviation))
-    exact = mag.forward(MESH, SURVEY, model)
-    assert np.sqrt(np.mean((response(model.reshape(1, *MESH.shape)) - exact) ** 2)) < 0.02 * deviation

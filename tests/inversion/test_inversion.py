@@ -6,10 +6,9 @@ from scipy import sparse
 from scipy.optimize import lsq_linear
 
 import mag3d_mpi as mag
-from mag3d_mpi.api.inverting import start_inversion
-from mag3d_mpi.inversion import tradeoff
-from mag3d_mpi.inversion.gcv import InfluenceTrace
-from mag3d_mpi.inversion.settings import CellInputs, Settings, uniform
+from mag3d_mpi.inversion.gcv import influence_trace
+from mag3d_mpi.inversion.settings import Constraints, Settings, uniform
+from mag3d_mpi.jobs.invert import Inversion
 
 MESH, SURVEY, TRUE = jobs.block_job()
 ALPHAS = 1e-3, 1, 2, 0.5
@@ -20,14 +19,19 @@ def dense():
     return truth.dense_matrix(MESH, SURVEY)
 
 
-@pytest.fixture(scope="module")
-def exact():
-    return mag.build_sensitivity(MESH, SURVEY, wavelet="NONE")
+@pytest.fixture(scope="module", params=["NONE", "FAST"])
+def exact(request):
+    return mag.build_sensitivity(MESH, SURVEY, wavelet=request.param)
 
 
 @pytest.fixture(scope="module")
-def compressed():
+def wavelets():
     return mag.build_sensitivity(MESH, SURVEY, eps=0.1)
+
+
+@pytest.fixture(scope="module", params=["daub2", "FAST"])
+def compressed(request):
+    return mag.build_sensitivity(MESH, SURVEY, wavelet=request.param, eps=0.1)
 
 
 def true_misfit(dense, survey, model):
@@ -35,8 +39,8 @@ def true_misfit(dense, survey, model):
 
 
 def begun(matrix, survey, lower=-np.inf):
-    cells = CellInputs(*map(uniform, ([0.01], [0], [lower], [np.inf], 1, [[1] * 4], [[2] * 4])))
-    return start_inversion(matrix._operator, None, survey, cells, Settings("fixed", 1e4, alphas=ALPHAS))
+    cells = Constraints(*map(uniform, ([0.01], [0], [lower], [np.inf], 1, [[1] * 4], [[2] * 4])))
+    return Inversion(matrix._matrix, survey, Settings("fixed", 1e4, alphas=ALPHAS), cells).problem
 
 
 @pytest.mark.parametrize("relative", [False, True])
@@ -80,9 +84,9 @@ def test_the_true_misfit_is_on_target_however_coarse_the_compression(dense, comp
     assert (result.outcome, result.model.min()) == ("on target", 0)
 
 
-def test_precise_data_are_fitted_though_compression_errs_by_many_deviations(dense, compressed):
+def test_precise_data_are_fitted_though_compression_errs_by_many_deviations(dense, wavelets):
     survey = jobs.observed(SURVEY, dense @ TRUE, 0.05, 0)
-    result = mag.invert(compressed, survey)
+    result = mag.invert(wavelets, survey)
     assert result.history[-1].compressed_misfit > 100 * len(survey)
     assert true_misfit(dense, survey, result.model) == pytest.approx(len(survey), rel=0.02)
 
@@ -128,7 +132,7 @@ def test_the_gcv_trace_is_near_the_exact_one_and_beta_near_the_exact_minimum(den
     strengths, directions = np.linalg.eigh(scaled @ np.linalg.solve(roots.T @ roots, scaled.T))
     solver = begun(exact, SURVEY).solver
     for beta in 1e3, 1e5:
-        estimate = InfluenceTrace(solver, 200)(beta, 1 / SURVEY.deviations[:, None])
+        estimate = influence_trace(solver, solver.misfit.at(np.zeros((1, *MESH.shape))).jacobian, beta, 200)
         assert estimate == pytest.approx((strengths / (strengths + beta)).sum(), rel=0.03)
 
     def gcv(beta):
@@ -173,18 +177,23 @@ def test_norms_act_cell_by_cell(compressed):
     assert np.median(abs(model[west])) < 0.4 * np.median(abs(model[~west]))
 
 
-@pytest.fixture(scope="module")
-def amplitudes():
+@pytest.fixture(scope="module", params=["daub2", "FAST"])
+def amplitudes(request):
     survey = jobs.grid_survey(MESH, amplitude=True)
     fields = truth.field_matrix(MESH, survey) @ truth.unit(60, 20)
-    return mag.build_sensitivity(MESH, survey), jobs.observed(survey, np.linalg.norm(fields @ TRUE, axis=1)), fields
+    return (
+        mag.build_sensitivity(MESH, survey, wavelet=request.param),
+        jobs.observed(survey, np.linalg.norm(fields @ TRUE, axis=1)),
+        fields,
+    )
 
 
+@pytest.mark.parametrize("amplitudes", ["daub2"], indirect=True)  # float32 products would drown the difference
 def test_the_amplitude_gradient_matches_finite_differences(amplitudes):
-    misfit, random = begun(*amplitudes[:2]).misfit, np.random.default_rng(0)
+    misfit, random = begun(*amplitudes[:2]).solver.misfit, np.random.default_rng(0)
     model, step = 0.01 * random.random((1, *MESH.shape)), 1e-7 * random.normal(size=(1, *MESH.shape))
-    change = misfit.value(misfit.rows(model + step)) - misfit.value(misfit.rows(model - step))
-    assert change == pytest.approx(4 * np.vdot(misfit.gradient(misfit.rows(model)), step), rel=1e-5)
+    change = misfit.at(model + step).misfit - misfit.at(model - step).misfit
+    assert change == pytest.approx(4 * np.vdot(misfit.at(model).gradient(), step), rel=1e-5)
 
 
 @pytest.mark.parametrize(("norms", "initial"), [(2, 0), ((0, 2, 2, 2), 1e-4)])
@@ -196,7 +205,8 @@ def test_amplitude_data_are_fitted_by_a_body_in_the_right_place(amplitudes, norm
     assert TRUE[model.argmax()] > 0
 
 
-def test_borehole_data_converge_quickly_through_their_dominant_rows():
+@pytest.mark.parametrize("engine", ["daub2", "FAST"])
+def test_borehole_data_converge_quickly_through_their_dominant_rows(engine):
     hole = [
         (*(MESH.origin + np.array([x, 200, -z])), *angles)
         for x in (100, 190)
@@ -208,7 +218,8 @@ def test_borehole_data_converge_quickly_through_their_dominant_rows():
     ]
     survey = mag.Survey(jobs.FIELD, table[:, :3], angles=table[:, 3:])
     result = mag.invert(
-        mag.build_sensitivity(MESH, survey), jobs.observed(survey, mag.forward(MESH, survey, TRUE), 2, 0)
+        mag.build_sensitivity(MESH, survey, wavelet=engine),
+        jobs.observed(survey, mag.forward(MESH, survey, TRUE), 2, 0),
     )
     assert result.outcome == "on target"
     assert sum(iteration.cg_iterations for iteration in result.history) < 250
@@ -226,10 +237,10 @@ def test_cells_with_no_term_in_the_objective_still_move(compressed):
 
 
 def test_a_blend_of_solutions_on_either_side_meets_the_target_near_the_true_solution(exact):
-    solver = begun(exact, SURVEY, lower=0).solver
-    start = solver.start(np.zeros((1, *MESH.shape)))
-    below, above = ((beta, solver.minimize(start, beta, 1e-6)) for beta in (1e4, 1.5e4))
-    target = (below[1].misfit + 2 * above[1].misfit) / 3
-    beta, blend = tradeoff.between(solver, below, above, target)
+    problem = begun(exact, SURVEY, lower=0)
+    solver, start = problem.solver, problem.solver.misfit.at(np.zeros((1, *MESH.shape)))
+    below, above = (solver.minimize(start, beta, 1e-6) for beta in (1e4, 1.5e4))
+    target = (below.misfit + 2 * above.misfit) / 3
+    share, blend = problem.blend(below, above, target)
     assert blend.misfit == pytest.approx(target, rel=1e-5)
-    assert truth.distance(blend.model, solver.minimize(start, beta, 1e-6).model) < 0.01
+    assert truth.distance(blend.model, solver.minimize(start, 1e4 * 1.5**share, 1e-6).model) < 0.01

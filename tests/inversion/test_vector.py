@@ -7,7 +7,7 @@ import truth
 
 import mag3d_mpi as mag
 from mag3d_mpi.inversion.objective import Reweighting
-from mag3d_mpi.inversion.settings import CellInputs, Settings, uniform
+from mag3d_mpi.inversion.settings import Constraints, Settings, uniform
 from mag3d_mpi.inversion.spherical import VectorObjective, spherical_frame
 
 MESH = jobs.small_mesh()
@@ -15,9 +15,9 @@ SURVEY, BLOCK = jobs.grid_survey(MESH, 10), jobs.one_block(MESH)
 SPARSE = {"spherical": True, "norms": (0, 1, 1, 1), "inclination_norms": 1, "azimuth_norms": 1}
 
 
-@pytest.fixture(scope="module")
-def matrix():
-    return mag.build_sensitivity(MESH, SURVEY, vector=True)
+@pytest.fixture(scope="module", params=["daub2", "FAST"])
+def matrix(request):
+    return mag.build_sensitivity(MESH, SURVEY, vector=True, wavelet=request.param)
 
 
 @pytest.fixture(scope="module")
@@ -36,23 +36,15 @@ def degrees_off(model, angles):
 
 def roughness(matrix, west, east, azimuth_norm=2):
     """Of unit vectors that point one way in the mesh's west half and another in its east half."""
-    operator = matrix._operator
+    header, operator, weights = matrix._matrix
 
     def halves(first, second):
         vectors = np.where(np.arange(len(MESH.east))[:, None, None] < 6, first, second) * np.ones((*MESH.shape, 3))
         return np.ascontiguousarray(np.moveaxis(vectors @ jobs.FIELD.frame.T, -1, 0))
 
-    cells = CellInputs(*map(uniform, (*[[0] * 3] * 4, 1, [[1] * 4] * 3, [[2] * 4, [2] * 4, [azimuth_norm] * 4])))
+    cells = Constraints(*map(uniform, (*[[0] * 3] * 4, 1, [[1] * 4] * 3, [[2] * 4, [2] * 4, [azimuth_norm] * 4])))
     settings = Settings(alphas=(1, 1, 1, 1), spherical=True)
-    objective = VectorObjective(
-        operator.slab,
-        operator.header.terrain,
-        jobs.FIELD,
-        operator.weights,
-        matrix._gram.astype(float),
-        cells,
-        settings,
-    )
+    objective = VectorObjective(operator.slab, header, weights, cells, settings)
     model = halves(west, east)
     return objective.regularization(Reweighting(model, (0.1, 0.1), 0)).norms(model)[1]
 

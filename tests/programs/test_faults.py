@@ -154,14 +154,15 @@ def test_resume_names_the_inputs_that_changed_but_accepts_restyled_ones(finished
 def test_a_damaged_or_newer_file_is_refused(finished, name, damage):
     with h5py.File(name, "r+") as file:
         offset = file["values"].id.get_chunk_info(0).byte_offset if "mtx" in name else file["model"].id.get_offset()
-        file.attrs["format_version"] += damage == "newer"
+        if damage == "newer":
+            file.attrs["format_version"] = 3
     data = bytearray(Path(name).read_bytes())
     data[offset + 100] ^= damage == "flip"
     Path(name).write_bytes(data[: -50 if damage == "cut" else None])
     before = jobs.snapshot()
     said = run("maginv3d", "--resume", "maginv3d.inp", ranks=2, status=2)
     assert (
-        said.count(f"{name}: " + {"cut": "is cut short", "flip": "is damaged", "newer": "has format version 2"}[damage])
+        said.count(f"{name}: " + {"cut": "is cut short", "flip": "is damaged", "newer": "has format version 3"}[damage])
         == 1
     )
     assert jobs.snapshot() == before
@@ -235,7 +236,7 @@ def test_with_a_read_only_install_and_home_one_rank_compiles_once(finished):
         "NUMBA_DEBUG_CACHE": "1",
     }
     first, second = call(words, env=env), call(words, env=env)
-    assert "compiling the kernels" in first
+    assert "compiling kernels" in first
     assert first.count("data saved") == len(list(scratch.glob("**/*.nbc"))) > 0
     assert ("compiling" in second, "data saved" in second) == (False, False)
 

@@ -45,7 +45,7 @@ class CornerSources:
             cells[:, :1, 1:-1, 1:-1] = model[:, start - 1 : start] if start else self._south
             sums = np.diff(np.diff(cells[:, :-1] - cells[:, 1:], axis=2), axis=3)
             used = np.asarray(sums.any(axis=0))
-            if count := np.count_nonzero(used):
+            if count := int(used.sum()):
                 nodes, strengths = np.zeros((2, 3, whole_lanes(count, WIDE_LANES)))
                 for row, places in zip(
                     nodes, (east[:, None], north[slab.planes.start + start :][: len(used), None, None], down)

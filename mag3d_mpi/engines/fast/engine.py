@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _NEAR_ENTRY, _ROW = 15e-9, 2e-6  # seconds to set each up
 _SHARED_GRID = 1 / 256  # of level 0's potential: about the size of the levels that an Allreduce sums
-_REMEDY = "use more hosts, larger cells, or a window on the survey"
+_REMEDY = "use more hosts, fewer cells, or a part of the survey"
 
 
 class FastEngine:

@@ -45,7 +45,7 @@ class Precision(NamedTuple):
         return math.sqrt(2 / math.pi) * math.log(self.ratio) / (4 * math.pi * width)
 
 
-STANDARD, FINE = Precision(2, 0.6, 5.0, 3e-4), Precision(3, 0.4, 6.0, 1e-5)
+STANDARD, FINE = Precision(2, 0.6, 5.25, 6e-4), Precision(3, 0.4, 6.0, 1e-5)
 
 
 class Work(NamedTuple):

@@ -23,7 +23,7 @@ from ...compiled.arrays import (
     aligned_zeros,
     whole_lanes,
 )
-from ...compiled.kernel import helper, subroutine, typed
+from ...compiled.kernel import helper, kernel, subroutine
 from ...compiled.lanes import item, load, put, store
 from ...mesh import Array
 from .layout import Layout
@@ -119,7 +119,7 @@ def _layers_in_reach(ground: Ground, terms: Terms, groups: Groups, group: int, j
     return first, max(first, stop)
 
 
-@typed
+@kernel
 def _count_cells(ground: Ground, terms: Terms, groups: Groups, lengths: Index1) -> None:
     """Also lowers the top of each box to its first ground cell."""
     boxes = groups.boxes
@@ -201,7 +201,7 @@ def _sum_terms(ground: Ground, terms: Terms, corner: Array, place: Array, projec
         width, weight = width / terms.ratio, weight * terms.ratio
 
 
-@typed
+@kernel
 def _fill(
     ground: Ground,
     terms: Terms,

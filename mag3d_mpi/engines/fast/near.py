@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.arrays import LANES, Columns, Double1, Double2, Index1, Single1, Single2, Single3, aligned_zeros
-from ...compiled.kernel import typed
+from ...compiled.kernel import kernel
 from ...compiled.lanes import filled, item, lane_sum, load, put, store
 from ...mesh import Array
 from ...parallel.threads import Team
@@ -51,7 +51,7 @@ class NearField:
         self._lengths = self._terms.lengths + -self._terms.lengths % LANES
         self._sizes = self._lengths * np.diff(self._groups.rows)
         self.entries = int(self._sizes.sum())
-        self._rounds = team.apart(*self._groups.boxes[..., 0].T, self._sizes / LANES)
+        self._rounds = team.apart(self._groups.boxes[:, 0, 0], self._groups.boxes[:, 1, 0], self._sizes / LANES)
         self._gathered = [aligned_zeros((2, self._lengths.max(initial=0))) for _ in range(team.threads)]
         self._kept: Matrices | None = None
 
@@ -95,7 +95,7 @@ class NearField:
         return Matrices(self._groups.rows[first : last + 1], cell_starts, entry_starts, cells, entries)
 
 
-@typed
+@kernel
 def _sweep(
     matrices: Matrices,
     given: Single3,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...compiled.arrays import LANES, Double2, Double4, Index2, Single3, aligned_zeros, whole_lanes
-from ...compiled.kernel import typed
+from ...compiled.kernel import kernel
 from ...compiled.lanes import filled, item, load, put, store
 from ...mesh import Array
 from ...parallel.halo import Exchange, Halo, hull
@@ -18,7 +18,7 @@ from .near import NearField, by_bin
 from .pyramid import Pyramid
 from .stencil import Stencil
 
-_PROBES = 12  # random models, whose products estimate the rows' norms to about 40%
+_PROBES = 6  # random models, whose products estimate the rows' norms to within a factor of two or three
 
 
 class FastOperator:
@@ -33,7 +33,8 @@ class FastOperator:
         self._per_station, self._air = per_station, geometry.terrain.air_cells[slab.planes].astype(np.int64)
         # A vector's components are turned onto the axes, where each needs only its own derivative.
         sources = np.ascontiguousarray(sources[:, NORTH_EAST_DOWN])
-        self._turn, sources = (np.eye(1), sources) if len(sources) == 1 else (sources.T.copy(), np.eye(3))
+        self._turn: Array = np.eye(1) if len(sources) == 1 else sources.T.copy()
+        sources = sources if len(sources) == 1 else np.eye(3)
 
         plane = geometry.under(geometry.places, 0)
         self._rows = by_bin(layout, np.flatnonzero((plane >= slab.planes.start) & (plane < slab.planes.stop)))
@@ -143,7 +144,7 @@ class FastOperator:
         return model
 
 
-@typed
+@kernel
 def _pack(model: Double4, turn: Double2, air: Index2, cells: Single3, first: int, last: int) -> None:
     """The planes `first` to `last` of a model, as a grid that is zero in the air."""
     components, planes, east, down = model.shape
@@ -161,7 +162,7 @@ def _pack(model: Double4, turn: Double2, air: Index2, cells: Single3, first: int
                     put(cells, at + k, value + c * item(model, given + 2 * step + k) if k >= top else 0.0)
 
 
-@typed
+@kernel
 def _unpack(far: Single3, near: Single3, turn: Double2, air: Index2, model: Double4, first: int, last: int) -> None:
     """The transpose of `_pack`, on the sum of two grids. It leaves the second zero."""
     components, planes, east, down = model.shape

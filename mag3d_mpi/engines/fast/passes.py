@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled.arrays import LANES, Index1, Single2, Single3, aligned_zeros
-from ...compiled.kernel import helper, typed
+from ...compiled.kernel import helper, kernel
 from ...compiled.lanes import filled, item, load, store
 from ...mesh import Array
 from ...parallel.threads import Team
@@ -93,7 +93,7 @@ def _store_four(array: Array, at: Any, sums: Any) -> None:
     store(array, at[0], sums[0])
 
 
-@typed
+@kernel
 def _across_lines(matrix: Blocks, given: Single3, result: Single3, first: int, last: int, adds: bool) -> None:
     """Along the middle axis. A line is one SIMD value of the other two, and they go in pairs."""
     starts, columns, factors = matrix
@@ -117,7 +117,7 @@ def _across_lines(matrix: Blocks, given: Single3, result: Single3, first: int, l
                 _store_four(result, to_there, b)
 
 
-@typed
+@kernel
 def _down_columns(matrix: Blocks, given: Single2, result: Single2, first: int, last: int, adds: bool) -> None:
     """Along the last axis."""
     starts, columns, factors = matrix

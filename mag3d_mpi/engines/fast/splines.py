@@ -111,7 +111,7 @@ def _gaussian(offsets: Array, width: float, step: float, splines: int, derivativ
     values = sum(factor * ratio**n * hermite[n + derivative] for n, factor in series.items() if n + derivative >= 0)
     values *= np.exp(-t * t / 2)
     if derivative < 0:
-        values += math.sqrt(math.pi / 2) * _erf(t / math.sqrt(2)).astype(float)
+        values += math.sqrt(math.pi / 2) * np.asarray(_erf(t / math.sqrt(2)), float)
     return np.asarray(values * width / narrow ** (1 + derivative))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.arrays import LANES, Double1, Index1, Single3, aligned_zeros
-from ...compiled.kernel import typed
+from ...compiled.kernel import kernel
 from ...compiled.lanes import filled, item, lane_sum, load, store
 from ...mesh import Array
 from ...parallel.threads import Team
@@ -57,7 +57,7 @@ class Stencil:
             np.put_along_axis(weights[part, 2], lanes, values, 1)
             np.put_along_axis(weights[part, 3], lanes, slopes, 1)
             corners[part, 2] = start_lane
-        self._weights = Weights(rows, np.ravel_multi_index(tuple(corners.T), potential.shape), weights)
+        self._weights = Weights(rows, corners @ (np.array(potential.strides) // potential.itemsize), weights)
         self._rounds = team.apart(corners[:, 0], corners[:, 0] + ORDER, np.full(len(rows), ORDER * ORDER))
 
     def read(self, data: Array) -> None:
@@ -68,7 +68,7 @@ class Stencil:
         self._team.in_rounds(lambda _, a, b: _spread(self._weights, self._potential, data, a, b), self._rounds)
 
 
-@typed
+@kernel
 def _read(stencil: Weights, potential: Single3, data: Double1, first: int, last: int) -> None:
     rows, corners, weights = stencil
     line, column = potential.shape[1] * potential.shape[2], potential.shape[2]
@@ -85,7 +85,7 @@ def _read(stencil: Weights, potential: Single3, data: Double1, first: int, last:
         data[rows[n]] = lane_sum(tilt * load(weights, own + _DOWN) + level * load(weights, own + _DOWN_SLOPE))
 
 
-@typed
+@kernel
 def _spread(stencil: Weights, potential: Single3, data: Double1, first: int, last: int) -> None:
     rows, corners, weights = stencil
     line, column = potential.shape[1] * potential.shape[2], potential.shape[2]

@@ -60,6 +60,12 @@ class WaveletEngine:
             start, sample = time.perf_counter(), builder.sample(samples)
             entry = (time.perf_counter() - start) * threads / (len(sample.counts) * header.width)
             nonzeros, used = header.rows * sample.counts.mean(), min(_used_columns(sample, header.rows), header.width)
+            log.info(
+                "sampled %d rows: %.0f non-zeros a row, %.2f ns an entry",
+                len(sample.counts),
+                sample.counts.mean(),
+                entry * 1e9,
+            )
         block, cells = min(8 * BLOCK_ENTRIES, 8 * nonzeros), header.terrain.mesh.size
         return Costs(
             building=entry * header.rows * header.width,
@@ -86,8 +92,8 @@ class WaveletEngine:
 
         def put_index(file: Writer) -> None:
             for group, parts in zip((*_AXES, "index"), (*bases, index)):
-                for part in fields(parts):
-                    file.put(f"{group}/{part.name}", getattr(parts, part.name))
+                for name, values in vars(parts).items():
+                    file.put(f"{group}/{name}", values)
 
         with phase("rows"):
             built = build_rows(comm, header, builder, append if to_file else None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.arrays import Columns, Double1, Double2, Index1, Single1
-from ...compiled.kernel import helper, typed
+from ...compiled.kernel import helper, kernel
 from ...compiled.lanes import item
 from ...mesh import Array
 
@@ -39,19 +39,19 @@ def _add_row(rows: SparseRows, row: int, factor: float, vector: Array) -> None:
         vector[item(rows.columns, n)] += factor * item(rows.values, n)
 
 
-@typed
+@kernel
 def multiply(rows: SparseRows, vector: Double1, result: Double1) -> None:
     for row in range(len(result)):
         result[row] = _dot(rows, row, vector)
 
 
-@typed
+@kernel
 def add_transposed(rows: SparseRows, factors: Double1, result: Double1) -> None:
     for row in range(len(factors)):
         _add_row(rows, row, factors[row], result)
 
 
-@typed
+@kernel
 def add_normal(rows: SparseRows, factors: Double2, vector: Double1, result: Double1) -> None:
     """Add J'J v, where a station's row of J is its matrix rows times `factors`.
 

@@ -22,7 +22,7 @@ from ...compiled.arrays import (
     aligned_zeros,
     whole_lanes,
 )
-from ...compiled.kernel import helper, subroutine, typed
+from ...compiled.kernel import helper, kernel, subroutine
 from ...compiled.lanes import filled, if_above, item, lane_sum, lanes_above, load, magnitude, root, store
 from ...mesh import Array
 from ...physics import panels
@@ -74,7 +74,7 @@ class RowBuilder:
     def __init__(self, header: MatrixHeader, bases: Bases, scales: Array) -> None:
         mesh, components = header.terrain.mesh, header.components
         (north, east, _), layers = mesh.shape, components * len(mesh.down)
-        lines = whole_lanes(layers * north)
+        lines, row = whole_lanes(layers * north), aligned_zeros((panels.tile_count(mesh), north, layers, LANES))
         self._cells = panels.Cells.of(mesh, header.sources, exact_reach(header.compression))
         self._scratch = panels.Scratch.of(mesh, components)
         self._rule = Rule(scales, *map(whole_axis, bases), *limits(header.compression))  # type: ignore[arg-type, call-arg]
@@ -82,9 +82,9 @@ class RowBuilder:
         self.magnitudes = aligned_zeros(scales.shape if components == 1 else (0, 0, 0, 0, LANES))
         # These are sized for the worst case. Untouched pages cost nothing, and a compressed row touches few.
         self._space = Space(
-            self.magnitudes, work_space(bases, np.float32), aligned_zeros((panels.tile_count(mesh), north, layers, LANES)),
-            aligned_zeros((layers, LANES)), aligned_zeros((whole_lanes(layers),)), aligned_zeros((lines,)),
-            np.empty(lines, np.int64), aligned_zeros((lines * east,)),
+            self.magnitudes, work_space(bases, np.float32), row, aligned_zeros((layers, LANES)),
+            aligned_zeros((whole_lanes(layers),)), aligned_zeros((lines,)), np.empty(lines, np.int64),
+            aligned_zeros((lines * east,)),
         )  # fmt: skip
         self._columns, self._values = (np.empty(header.width + _ROOM, kind) for kind in (np.uint32, np.float32))
 
@@ -101,7 +101,7 @@ class RowBuilder:
         return pieces
 
 
-@typed
+@kernel
 def _build_rows(
     cells: panels.Cells, scratch: panels.Scratch, rule: Rule, space: Space, receivers: Receivers, output: Output
 ) -> int:

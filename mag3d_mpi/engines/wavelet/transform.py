@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...compiled.arrays import LANES, WIDE_LANES, Double1, Double2, Double3, Index1, Index2, Single2, aligned_zeros
-from ...compiled.kernel import helper, typed
+from ...compiled.kernel import helper, kernel
 from ...compiled.lanes import filled, item, lane_count, load, store
 from ...mesh import Array
 from .basis import AxisBasis, Step
@@ -116,7 +116,7 @@ def run(program: Program | SingleProgram, work: Array) -> None:
         start = stop
 
 
-@typed
+@kernel
 def transform_middle_axis(
     program: Program, given: Double3, result: Double3, first: int, last: int, work: Double1
 ) -> None:

@@ -3,22 +3,24 @@
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...inversion.course import Course, GcvPoint, Iteration, State
-from ...inversion.settings import CellInputs
+from ...inversion.settings import Constraints
+from ...inversion.state import CrossValidation, Iteration, Search, Smooth, Sparse, State
 from ...survey import Survey
 from ..tokens import FilePath
 from ..ubc.inversion_control import InversionControl
 from . import container
 
-KIND, FORMAT_VERSION = "mag3d-mpi checkpoint", 1
-_ARRAYS = "model", "rows", "correction"
+KIND, FORMAT_VERSION = "mag3d-mpi checkpoint", 2
+_ARRAYS = "model", "predicted", "correction", "best_model"
+_STAGES = {stage.__name__: stage for stage in (CrossValidation, Smooth, Sparse)}
 
 
-def fingerprints(control: InversionControl, survey: Survey, cells: CellInputs, matrix: int) -> dict[str, int]:
+def fingerprints(control: InversionControl, survey: Survey, cells: Constraints, matrix: int) -> dict[str, int]:
     """A checksum of each input's meaning, so that a renamed or restyled file still counts as the same."""
     settings = control.settings
     numbers = {
@@ -42,15 +44,16 @@ def fingerprints(control: InversionControl, survey: Survey, cells: CellInputs, m
 
 def write_checkpoint(path: FilePath, state: State, inputs: dict[str, int]) -> None:
     """The state's models must be whole."""
+    arrays = {name: getattr(state, name) for name in _ARRAYS if getattr(state, name) is not None}
+    numbers = {"target": state.target, "search": state.search, "outcome": state.outcome, "arrays": list(arrays)}
+    stage = {"stage": [type(state.stage).__name__, asdict(state.stage)], "history": [*map(asdict, state.history)]}
     with container.writing(path, KIND, FORMAT_VERSION) as writer:
-        writer.describe({"inputs": inputs, "course": asdict(state.course), "has_best": state.best_model is not None})
-        for name in _ARRAYS:
-            writer.put(name, getattr(state, name))
-        if state.best_model is not None:
-            writer.put("best_model", state.best_model)
+        writer.describe({"inputs": inputs} | numbers | stage)
+        for name, values in arrays.items():
+            writer.put(name, values)
 
 
-def read_checkpoint(path: FilePath, inputs: dict[str, int], control: InversionControl) -> State:
+def read_checkpoint(path: FilePath, inputs: dict[str, int], control: InversionControl, survey: Survey) -> State:
     """Refuses a checkpoint of other `inputs`, naming their files by `control`."""
     remedy = "delete it, or run without --resume, to start afresh"
     with closing(container.Reader(path, KIND, FORMAT_VERSION, remedy)) as reader:
@@ -61,11 +64,30 @@ def read_checkpoint(path: FilePath, inputs: dict[str, int], control: InversionCo
                 f"{path}: cannot resume, as these changed since it was written: {'; '.join(changed)}. "
                 f"Restore them, or {remedy}"
             )
-        course = Course(**about["course"] | {"history": [Iteration(**row) for row in about["course"]["history"]]})
-        if curve := about["course"].get("gcv_curve"):
-            course.gcv_curve = [GcvPoint(**point) for point in curve]
-        best = reader.get("best_model") if about["has_best"] else None
-        return State(course, **{name: reader.get(name) for name in _ARRAYS}, best_model=best)
+        about = _from_version_1(about) if reader.version == 1 else about
+        arrays, (stage, record) = {name: reader.get(name) for name in about["arrays"]}, about["stage"]
+    if "rows" in arrays:
+        arrays["predicted"] = survey.data_from_rows(arrays.pop("rows"))
+    history = [Iteration(**row) for row in about["history"]]
+    return State(
+        _STAGES[stage](**record), about["target"], Search(*about["search"]), history, about["outcome"], **arrays
+    )
+
+
+def _from_version_1(about: dict[str, Any]) -> dict[str, Any]:
+    """It kept one record for all stages, and the response as rows. What it noted of the history is found again."""
+    course, stage = about["course"], ["Smooth", {}]
+    search = [course[name] for name in ("beta", "slope", "step")]
+    if course.get("gcv_curve") is not None:
+        stage = ["CrossValidation", {"curve": [[p["step"], p["trace"], p["value"]] for p in course["gcv_curve"]]}]
+        search = [course["first_beta"]]
+    elif course["extremes"] is not None:
+        stage = ["Sparse", {"extremes": course["extremes"]}]
+    return course | {
+        "stage": stage,
+        "search": search,
+        "arrays": ["model", "rows", "correction"] + ["best_model"] * about["has_best"],
+    }
 
 
 def _source(name: str, control: InversionControl) -> FilePath:

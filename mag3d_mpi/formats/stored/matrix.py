@@ -34,6 +34,7 @@ def writing_matrix(
                 "compression": asdict(header.compression),
                 "weights_inside": header.weights_inside,
             }
+            | ({"idir": survey.kind.idir} if survey.kind.idir > 2 else {})
         )
         arrays = {f"mesh/{name}": getattr(terrain.mesh, name) for name in _MESH} | vars(cells)
         arrays |= {"air_cells": terrain.air_cells, "stations": survey.stations, "angles": survey.angles}
@@ -54,7 +55,13 @@ class MatrixFile:
             found, wanted = (" matrix from ".join(_MAKERS[n]) for n in (about["components"], components))
             raise InputError(f"{path}: found a {found}, expected a {wanted}")
         mesh = Mesh(*(get(f"mesh/{name}") for name in _MESH))
-        survey = Survey(Field(**about["field"]), get("stations"), angles=get("angles"), amplitude=about["amplitude"])
+        survey = Survey(
+            Field(**about["field"]),
+            get("stations"),
+            angles=get("angles"),
+            amplitude=about["amplitude"],
+            idir=about.get("idir", 1),
+        )
         self.header = MatrixHeader(
             Terrain(mesh, get("air_cells")),
             survey,
@@ -79,9 +86,3 @@ class MatrixFile:
         )
         names = "description", "weights", "stations", *rows
         return container.checksum(np.array([self.reader.stored_checksum(name) for name in names], "<u4"))
-
-    def require_survey(self, survey: Survey, path: FilePath) -> None:
-        if difference := self.header.difference_from(survey):
-            raise InputError(
-                f"{path}: {difference} in {self.path}; rerun {_MAKERS[self.header.components][1]} for this survey"
-            )

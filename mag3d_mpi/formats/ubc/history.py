@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...inversion.course import Course
 from ...inversion.settings import Settings
+from ...inversion.state import State
 from ...mesh import Array
 from ..atomic import write_text
 from ..tokens import FilePath, TextFile, to_number
@@ -16,22 +16,22 @@ _COLUMNS = "beta", "data misfit", "norm S", "norm E", "norm N", "norm Z", "model
 _MODES = {"target": (1, "chifact"), "fixed": (2, "beta"), "gcv": (3, "unused"), "continue": (3, "beta")}
 
 
-def write_history(path: FilePath, settings: Settings, course: Course, ended: bool) -> None:
+def write_history(path: FilePath, settings: Settings, state: State, ended: bool) -> None:
     """`ended` tells readers that the files under the final names are this run's."""
-    initial, (mode, name) = course.history[0], _MODES[settings.tradeoff]
+    initial, (mode, name) = state.history[0], _MODES[settings.tradeoff]
     figures = [(norm, f"initial norm {term}") for norm, term in zip(initial.norms, "SENZ")]
     figures += [(sum(initial.norms), "initial norm total"), (initial.misfit, "initial misfit")]
-    figures += [(course.target, "target data misfit")] if course.target else []
+    figures += [(state.target, "target data misfit")] if state.target else []
     lines = [f"! {mode:4d}  {settings.value:.6g}   !! mode, {name}"]
     lines += [f"! {value:14.6E}   !! {label}" for value, label in figures]
     lines += [f"!  {'  '.join(f'{alpha:.6g}' for alpha in settings.alphas)}   !! alpha values", ""]
     lines += ["! iter" + "".join(f"{column:>16}" for column in _COLUMNS) + "   CG iterations truncated cells"]
-    for row in course.history[1:]:
+    for row in state.history[1:]:
         values = row.beta, row.misfit, *row.norms, sum(row.norms), row.misfit + row.beta * sum(row.norms)
         lines += [
             f"{row.number:6d}{''.join(f'{v:16.6E}' for v in values)}{row.cg_iterations:16d}{row.cells_at_bounds:16d}"
         ]
-    lines += ["", f"! ended: {course.outcome}"] if ended else []
+    lines += ["", f"! ended: {state.outcome}"] if ended else []
     write_text(path, "\n".join(lines) + "\n")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...mesh import FARTHEST, Array
-from ...survey import LARGEST, MOST_DATA, SMALLEST, Field, Survey
+from ...survey import KINDS, LARGEST, MOST_DATA, SMALLEST, Field, Survey
 from ..atomic import replacing
 from ..digits import as_lines, decimal, scientific
 from ..tokens import FilePath, Line, Numbers, TextFile
@@ -28,7 +28,7 @@ def read_survey(path: FilePath, require_data: bool = False) -> Survey:
     expected = "the anomaly's inclination and declination, then idir"
     line = file.line(expected)
     *shared_angles, given = [*line.numbers((2, 3), expected), 1][:3]
-    idir = line.whole(given, 0, 2, "idir 0 (a direction a datum), 1 (one direction) or 2 (amplitude)")
+    idir = line.whole(given, 0, max(KINDS), "idir 0 (a direction a datum), 1 (one direction) or 2 (amplitude)")
 
     base, names = (5, f"{_PLACE}, inclination, declination") if idir == 0 else (3, _PLACE)
     if require_data:
@@ -43,7 +43,7 @@ def read_survey(path: FilePath, require_data: bool = False) -> Survey:
         data = None
     if deviations is not None and not ((deviations >= SMALLEST) & (deviations <= LARGEST)).all():
         deviations = None
-    return Survey(field, table[:, :3], data, deviations, table[:, 3:5] if idir == 0 else shared_angles, idir == 2)
+    return Survey(field, table[:, :3], data, deviations, table[:, 3:5] if idir == 0 else shared_angles, idir=idir or 1)
 
 
 def read_gravity_stations(path: FilePath) -> Array:
@@ -93,7 +93,7 @@ def write_survey(path: FilePath, survey: Survey) -> None:
     """Write a UBC observations file, with the data and deviations that the survey has."""
     field, varied = survey.field, survey.angles.ndim == 2
     angles = (field.inclination, field.declination) if varied else survey.angles
-    idir = 2 if survey.amplitude else 0 if varied else 1
+    idir = 0 if varied and survey.kind.idir == 1 else survey.kind.idir
     header = (
         f"{field.inclination:.12g} {field.declination:.12g} {field.strength:.12g}  ! incl, decl, geomag\n"
         f"{angles[0]:.12g} {angles[1]:.12g} {idir}  ! aincl, adecl, idir\n"

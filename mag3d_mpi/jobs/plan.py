@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..engines.header import MatrixHeader
 from ..engines.protocol import Costs
+from ..parallel.communicator import Communicator
 
 INTERPRETER = 140e6  # bytes, with NumPy, Numba and MPI loaded
 USUAL_PRODUCTS, USUAL_PASSES = 300, 4
@@ -69,8 +70,8 @@ class Forecast:
     cluster: Cluster
 
     @classmethod
-    def of(cls, header: MatrixHeader, engine: Costs, cluster: Cluster) -> "Forecast":
-        mesh = header.terrain.mesh
+    def here(cls, comm: Communicator, header: MatrixHeader, engine: Costs) -> "Forecast":
+        mesh, cluster = header.terrain.mesh, Cluster(comm.size, comm.team.threads, len(comm.neighbours))
         return cls(header.rows, mesh.size, len(mesh.north), header.components, engine, cluster)
 
     @property

@@ -4,7 +4,6 @@ import importlib
 import logging
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TextIO
 
@@ -22,30 +21,30 @@ log = logging.getLogger(__name__)
 Resume = Literal["never", "or refuse", "if it fits"]  # what to do with a checkpoint
 
 
-@dataclass
-class Job:
-    """A run of a program. Only rank 0 may call `file` and `control`."""
+def read_control(path: Path) -> Control:
+    control = Control(path)
+    log.debug("%s:\n%s", control.path, "".join(f"  | {line}\n" for line in control.text[:20_000].splitlines()))
+    return control
 
-    name: str
-    comm: Communicator
-    arguments: list[str]
-    resume: Resume
 
-    def file(self, index: int) -> Path:
-        name = self.arguments[index]
-        if path := find_file(name):
-            return path
-        raise InputError(f"{name}: no such file, expected the {PROGRAMS[self.name].names[index]} file")
-
-    def control(self) -> Control:
-        control = Control(self.file(0))
-        log.debug("%s:\n%s", control.path, "".join(f"  | {line}\n" for line in control.text[:20_000].splitlines()))
-        return control
+def _files(name: str, arguments: list[str]) -> list[Path | None]:
+    program, paths = PROGRAMS[name], list[Path | None]()
+    for kind, word in zip(program.names, arguments):
+        paths.append(
+            Path(word)
+            if kind == program.output
+            else None
+            if kind == "topo" and word.lower() == "null"
+            else find_file(word)
+        )
+        if not paths[-1] and (kind != "topo" or word.lower() != "null"):
+            raise InputError(f"{word}: no such file, expected the {kind} file")
+    return paths
 
 
 def run_program(name: str, comm: Communicator, arguments: list[str], resume: Resume = "never") -> int:
     module, function = PROGRAMS[name].function.split(":")
-    start = time.perf_counter()
+    start, options = time.perf_counter(), {"resume": resume} if resume != "never" else {}
     with ExitStack() as stack:
 
         def open_log() -> TextIO:
@@ -65,7 +64,7 @@ def run_program(name: str, comm: Communicator, arguments: list[str], resume: Res
         )
         try:
             work = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-            status = work(Job(name, comm, arguments, resume)) or 0
+            status = work(comm, *comm.from_root(lambda: _files(name, arguments)), **options) or 0
         except Exception as error:
             log.debug("%s", explain(name, error, comm))
             raise

@@ -1,27 +1,27 @@
 """Both inversions, for Python callers."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..inversion.course import Iteration, Outcome
 from ..inversion.settings import (
     DEFAULT_ALPHAS,
     DEFAULT_TOLERANCE,
     DEFAULT_VECTOR_ALPHAS,
-    CellInputs,
+    Constraints,
     Settings,
     alphas_from,
 )
+from ..inversion.state import Iteration, Outcome
+from ..jobs.invert import Inversion, check_inputs
 from ..mesh import Array
 from ..survey import Survey
-from .calls import logging_once, model_per_cell, per_cell
-from .inverting import report_outcome, start_inversion
-from .linear import Sensitivity
+from .arguments import logging_once, model_per_cell, per_cell
+from .sensitivity import Sensitivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +72,16 @@ def invert(
     `active` are one value or (cells,). `norms` is (p, qx, qy, qz) or (cells, 4), and `term_weights`
     likewise weighs each cell and its east, north and lower face. Three `alphas` are length scales.
     """
-    settings = replace(
-        _settings(chifact, tolerance, beta, alphas, reference_in_derivatives),
-        balance=balance,
-        effective_zeros=effective_zeros,
+    settings = Settings(
+        *_tradeoff(chifact, beta),
+        tolerance,
+        alphas_from(tuple(alphas)),
+        reference_in_derivatives,
+        balance,
+        effective_zeros,
     )
-    return _run(
-        sensitivity, survey, settings, (initial, reference, lower, upper), active, [term_weights], [norms], callback
-    )
+    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms])
+    return _run(sensitivity, survey, settings, constraints, callback)
 
 
 def invert_vector(
@@ -112,31 +114,37 @@ def invert_vector(
     all_norms = [norms, inclination_norms, azimuth_norms]
     if not spherical and any(np.any(np.not_equal(each, 2)) for each in all_norms):
         raise InputError("norms other than 2 need spherical=True")
-    settings = replace(
-        _settings(chifact, tolerance, beta, alphas, reference_in_derivatives),
-        spherical=spherical,
-        remanence_factor=remanence_factor,
-    )
-    return _run(
-        sensitivity,
-        survey,
-        settings,
-        (initial, reference, lower, upper),
-        active,
-        list(term_weights),
-        all_norms,
-        callback,
-    )
+    settings = Settings(
+        *_tradeoff(chifact, beta), tolerance, alphas_from(tuple(alphas)), reference_in_derivatives,
+        spherical=spherical, remanence_factor=remanence_factor,
+    )  # fmt: skip
+    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms)
+    return _run(sensitivity, survey, settings, constraints, callback)
 
 
-def _settings(
-    chifact: float, tolerance: float, beta: float | str | None, alphas: Sequence[float], relative: bool
-) -> Settings:
-    settings = Settings("target", chifact, tolerance, alphas_from(tuple(alphas)), relative)
-    if beta is None:
-        return settings
-    return (
-        replace(settings, tradeoff="gcv") if beta == "gcv" else replace(settings, tradeoff="fixed", value=float(beta))
+def _tradeoff(chifact: float, beta: float | str | None) -> tuple[Literal["target", "fixed", "gcv"], float]:
+    return ("target", chifact) if beta is None else ("gcv", 1.0) if beta == "gcv" else ("fixed", float(beta))
+
+
+def _constraints(
+    sensitivity: Sensitivity,
+    models: Sequence[ArrayLike],
+    bounds: Sequence[ArrayLike],
+    active: ArrayLike,
+    term_weights: Sequence[ArrayLike],
+    norms: Sequence[ArrayLike],
+) -> Constraints:
+    terrain, components = sensitivity._matrix.header.terrain, len(norms)
+    if sensitivity._matrix.header.components != components:
+        raise InputError(f"this inversion needs a matrix built with vector={components == 3}")
+    return Constraints(
+        np.tensordot(sensitivity._frame, model_per_cell("the initial model", models[0], terrain, components), 1),
+        np.tensordot(sensitivity._frame, model_per_cell("the reference model", models[1], terrain, components), 1),
+        per_cell("the lower bound", bounds[0], terrain, components, -np.inf),
+        per_cell("the upper bound", bounds[1], terrain, components, np.inf),
+        per_cell("the active cells", active, terrain, 1)[0],
+        np.array(np.broadcast_arrays(*(per_cell("the term weights", each, terrain, 4) for each in term_weights))),
+        np.array(np.broadcast_arrays(*(per_cell("the norms", each, terrain, 4, 2) for each in norms))),
     )
 
 
@@ -144,57 +152,24 @@ def _run(
     sensitivity: Sensitivity,
     survey: Survey,
     settings: Settings,
-    models: tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike],
-    active: ArrayLike,
-    term_weights: list[ArrayLike],
-    norms: list[ArrayLike],
+    constraints: Constraints,
     callback: Callable[[Iteration], object] | None,
 ) -> Result:
-    operator, components = sensitivity._operator, len(norms)
-    header, slab, terrain = sensitivity._matrix.header, operator.slab, sensitivity._matrix.header.terrain
-    if header.components != components:
-        raise InputError(f"this inversion needs a matrix built with vector={components == 3}")
-    if difference := header.difference_from(survey):
-        raise InputError(f"the survey does not match: {difference} in the matrix")
-    if survey.data is None or survey.deviations is None:
-        raise InputError("an inversion needs data and their standard deviations")
-    initial, reference = (
-        np.tensordot(sensitivity._frame, model_per_cell(name, model, terrain, components), 1)
-        for name, model in zip(("the initial model", "the reference model"), models)
-    )
-    cells = CellInputs(
-        initial,
-        reference,
-        per_cell("the lower bound", models[2], terrain, components, -np.inf),
-        per_cell("the upper bound", models[3], terrain, components, np.inf),
-        per_cell("the active cells", active, terrain, 1)[0],
-        np.array(np.broadcast_arrays(*(per_cell("the term weights", each, terrain, 4) for each in term_weights))),
-        np.array(np.broadcast_arrays(*(per_cell("the norms", each, terrain, 4, 2) for each in norms))),
-    )
-    for wrong, rule in (
-        ((cells.lower > cells.upper) & (cells.active == 1), "the lower bound must not exceed the upper"),
-        (~((cells.active == 1) & terrain.ground()).any(), "at least one ground cell must be active"),
-        (~np.isin(cells.active, (-1, 0, 1)), "active cells must be 1, 0 or -1"),
-        ((cells.term_weights < 0) | np.isinf(cells.term_weights), "term weights must be zero or more"),
-        (abs(cells.norms - 1) > 1, "norms must lie from 0 to 2"),
-    ):
-        if wrong.any():
-            raise InputError(rule)
-
-    with logging_once(slab.comm):
-        inputs = CellInputs.scattered(slab, cells if slab.comm.is_root else None)
-        inversion = start_inversion(sensitivity._matrix, survey, inputs, settings)
-        for iteration in inversion.iterations():
-            if callback:
+    matrix, comm = sensitivity._matrix, sensitivity._operator.slab.comm
+    check_inputs(matrix.header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`")
+    with logging_once(comm):
+        inversion = Inversion(matrix, survey, settings, constraints if comm.is_root else None)
+        for iteration in inversion.run():
+            if callback and iteration:
                 callback(iteration)
-        state, course = inversion.state, inversion.state.course
-        report_outcome(inversion)
+        inversion.report_outcome()
+    state = inversion.state
     model = np.where(sensitivity.ground[:, None], sensitivity._whole(state.model), np.nan)
-    assert course.outcome
+    assert state.outcome
     return Result(
-        model if components == 3 else model[:, 0],
-        survey.data_from_rows(state.rows),
-        tuple(course.history),
-        course.outcome,
-        course.missed_target,
+        model if model.shape[1] == 3 else model[:, 0],
+        state.predicted,
+        tuple(state.history),
+        state.outcome,
+        state.missed_target,
     )

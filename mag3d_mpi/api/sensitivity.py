@@ -7,19 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ..engines.header import WEIGHT_RANGE, Compression, MatrixHeader
+from ..engines.header import Compression, MatrixHeader
 from ..errors import InputError
 from ..formats.stored.matrix import MatrixFile
 from ..formats.tokens import FilePath
+from ..jobs.load import Matrix, load_matrix
+from ..jobs.review import review_survey
+from ..jobs.sense import sense
 from ..mesh import Array, Mesh
-from ..parallel.slab import Slab
 from ..physics.weighting import Weighting
 from ..survey import Survey
 from ..terrain import Terrain
-from . import steps
-from .advice import review_survey
-from .calls import communicator, logging_once, per_cell
-from .loading import Matrix, forecast_here, load_matrix
+from .arguments import communicator, logging_once, per_cell
 
 
 class Sensitivity(LinearOperator):  # type: ignore[misc]
@@ -92,29 +91,12 @@ def build_sensitivity(
         terrain = Terrain.of(mesh, topography)
         review_survey(terrain, survey)
         header = MatrixHeader(terrain, survey.with_data(None), 3 if vector else 1, compression)
-        engine = header.engine(ranks)
-        costs = engine.costs()
-        ranks.require_memory(
-            forecast_here(ranks, header, costs).building_bytes(ranks.is_root), "the matrix", costs.remedy
-        )
-        gram = whole = None
-        if vector:
-            if made := steps.vector_weights(ranks, header, engine.rough_weights):
-                whole, gram = made[0].weights, made[0].gram
-        elif weights is None or isinstance(weights, str):
-            weighting = Weighting(weights or "distance")  # type: ignore[arg-type]
-            steps.require_suitable(weighting, terrain, survey.stations)
-            whole = steps.make_weights(ranks, terrain, survey.stations, weighting)
+        if weights is None or isinstance(weights, str):
+            matrix = sense(ranks, header, Weighting(weights or "distance")).matrix  # type: ignore[arg-type]
         else:
-            given = per_cell("the weights", weights, terrain, 1)[0] * terrain.ground()
-            if not (given[terrain.ground()] > WEIGHT_RANGE * given.max()).all():
-                raise InputError(
-                    f"the weights must be positive in the ground, and above {WEIGHT_RANGE:g} of the largest"
-                )
-            whole = given if ranks.is_root else None
-        operator, slab = engine.build(whole, None, to_file=False).operator, Slab(ranks, mesh)
-        assert operator
-        return Sensitivity(Matrix(header, operator, slab.scatter(whole), slab.scatter(gram) if vector else None))
+            matrix = sense(ranks, header, lambda: per_cell("the weights", weights, terrain, 1)[0]).matrix
+        assert matrix
+        return Sensitivity(matrix)
 
 
 def read_sensitivity(path: FilePath, *, comm: Any = None, threads: int | None = None) -> Sensitivity:

@@ -13,7 +13,6 @@ from ..formats.ubc.model import air_marks
 from ..mesh import Array
 from ..parallel.communicator import Communicator
 from ..parallel.mpi import MpiCommunicator, private_copy
-from ..survey import LARGEST
 from ..terrain import Terrain
 
 
@@ -55,7 +54,4 @@ def model_per_cell(name: str, given: ArrayLike, terrain: Terrain, columns: int) 
         rows = values.reshape(-1, columns)
         rows[np.isnan(rows).any(axis=1)] = 0
         rows[air_marks(rows)] = 0
-    values = per_cell(name, values, terrain, columns)
-    if not (abs(values) <= LARGEST).all():
-        raise InputError(f"found {abs(values).max():g} in {name}, expected susceptibilities")
-    return values
+    return per_cell(name, values, terrain, columns)

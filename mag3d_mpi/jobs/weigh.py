@@ -1,10 +1,11 @@
-"""The steps of a job. All are collective, and arrays over the whole mesh live on rank 0 alone."""
+"""The weights that offset the kernel's decay."""
 
 import logging
 
 import numpy as np
 
-from ..engines.header import FAST, GRAM_PAIRS, CellWeights, Compression, MatrixHeader
+from ..compiled.cache import prepare_kernels
+from ..engines.header import GRAM_PAIRS, CellWeights, MatrixHeader
 from ..errors import InputError, Mag3dError
 from ..mesh import Array
 from ..parallel.communicator import Communicator
@@ -12,28 +13,9 @@ from ..parallel.slab import Slab
 from ..physics.depth import depth_weights, fit_depth_offset
 from ..physics.stations import Receivers, place_stations
 from ..physics.weighting import Weighting
-from ..survey import Survey
 from ..terrain import Terrain
 
 log = logging.getLogger(__name__)
-
-
-def forward_data(
-    comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None, fast: bool = False
-) -> Array:
-    """The data of a susceptibility model, or of a vector model in east, north and down: exact unless `fast`."""
-    from ..compiled.cache import prepare_kernels
-    from ..engines.direct.response import CornerSources
-
-    prepare_kernels(comm)
-    slab = Slab(comm, terrain.mesh)
-    cells = slab.scatter(None if model is None else terrain.by_component(model))
-    if fast:
-        engine = MatrixHeader(terrain, survey, len(cells), Compression(FAST)).engine(comm)
-        cells = np.tensordot(survey.field.frame, cells, 1) if len(cells) == 3 else cells
-        return survey.data_from_rows(engine.open(None, None, streamed=True).matvec(cells))
-    sources = survey.field.strength * (np.eye(3) if len(cells) == 3 else survey.field.direction[None])
-    return survey.data_from_rows(CornerSources(slab, sources, cells).response(Receivers.of(terrain, survey)))
 
 
 def require_suitable(weighting: Weighting, terrain: Terrain, stations: Array) -> None:
@@ -47,6 +29,7 @@ def require_suitable(weighting: Weighting, terrain: Terrain, stations: Array) ->
 
 def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weighting: Weighting) -> Array | None:
     """Weights that peak at 1, and are zero in the air."""
+    require_suitable(weighting, terrain, stations)
     exponent = float((2 if weighting.gravity else 3) if weighting.exponent is None else weighting.exponent)
     chosen = "chosen by default" if weighting.offset is None else "as given"
     if weighting.kind == "depth":
@@ -54,7 +37,6 @@ def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weightin
         log.info("depth weights: exponent %g, z0 %.6g m, %s", exponent, offset, chosen)
         weights = depth_weights(terrain, exponent, offset) if comm.is_root else None
     else:
-        from ..compiled.cache import prepare_kernels
         from ..engines.direct.weights import distance_weights
 
         prepare_kernels(comm)
@@ -73,8 +55,7 @@ def _normalized(weights: Array | None, terrain: Terrain) -> Array:
     return np.asarray(weights / weights.max())
 
 
-def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, rough: bool) -> tuple[Slab, Array]:
-    from ..compiled.cache import prepare_kernels
+def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, rough: bool) -> Array:
     from ..engines.direct.weights import CLOSE, ROUGH, sensitivity_moments
 
     prepare_kernels(comm)
@@ -82,12 +63,13 @@ def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, r
     sums = sensitivity_moments(slab, terrain, Receivers.of(terrain, header.survey), sources, ROUGH if rough else CLOSE)
     sums *= terrain.ground(slab.planes)
     sums[:3] *= header.survey.field.strength
-    return slab, sums
+    return sums
 
 
-def vector_weights(comm: Communicator, header: MatrixHeader, rough: bool) -> tuple[CellWeights, Array] | None:
+def vector_weights(comm: Communicator, header: MatrixHeader, rough: bool) -> tuple[CellWeights | None, Array]:
     """A vector matrix's weights, and the mean |G| / V for magnetization east, north and down."""
-    (slab, moments), frame = sensitivity_sums(comm, header, np.eye(3), rough), header.survey.field.frame
+    slab, frame = Slab(comm, header.terrain.mesh), header.survey.field.frame
+    moments = sensitivity_sums(comm, header, np.eye(3), rough)
     turn = [
         [frame[p, a] * frame[q, b] + (a != b) * frame[p, b] * frame[q, a] for a, b in GRAM_PAIRS] for p, q in GRAM_PAIRS
     ]
@@ -95,4 +77,4 @@ def vector_weights(comm: Communicator, header: MatrixHeader, rough: bool) -> tup
     gram /= comm.largest(gram[:3].sum(axis=0).max(initial=0))
     weights = np.where(header.terrain.ground(slab.planes), np.maximum(gram[:3].sum(axis=0), 1e-36) ** 0.25, 0)
     parts = [slab.gather(part) for part in (weights, gram.astype(np.float32), moments[:3])]
-    return (CellWeights(parts[0], parts[1]), parts[2]) if comm.is_root else None
+    return CellWeights(parts[0], parts[1]) if comm.is_root else None, parts[2]

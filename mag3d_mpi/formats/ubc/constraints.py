@@ -1,0 +1,59 @@
+"""The files and values that an inversion's control file gives cell by cell."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...engines.header import MatrixHeader
+from ...inversion.settings import Constraints, Locate, uniform
+from ...mesh import Array
+from ...terrain import Terrain
+from .inversion_control import Given, InversionControl
+from .model import read_cells, read_ground_model, read_term_weights
+
+
+def read_constraints(control: InversionControl, header: MatrixHeader) -> tuple[Constraints, Locate]:
+    """With the way to name the file and line of a value that proves wrong."""
+    terrain, components = header.terrain, header.components
+    bounds, columns = ([control.lower, control.upper], components) if control.upper else ([control.lower], 2)
+    limits = [_cells(given.source, terrain, columns) for given in bounds]
+    lower, upper = limits if control.upper else np.split(limits[0], 2)
+    norms = [_cells(given.source, terrain, 4, air=2) for given in control.norms] or [uniform([2] * 4)] * components
+    weights = [uniform([1] * 4) if path is None else read_term_weights(path, terrain) for path in control.term_weights]
+
+    def locate(name: str, place: tuple[int, ...]) -> str:
+        if name in ("survey", "matrix"):
+            maker = "magsen3d" if components == 1 else "mvisen"
+            return str(control.observations) if name == "survey" else f"{control.matrix}; rerun {maker} for this survey"
+        if name == "active":
+            path, width, column = control.active, 1, 0
+        else:
+            givens = (
+                bounds if name == "lower" else [control.norms[place[0]] if name == "norms" else getattr(control, name)]
+            )
+            path = next((given.source for given in givens if isinstance(given.source, Path)), None)
+            width, column = (4, 0) if name == "norms" else (columns if name == "lower" else components, place[0])
+        index = int(np.ravel_multi_index(place[-3:], terrain.mesh.shape)) * width + column
+        line = read_cells(path, terrain.mesh, width).line(index) if path else givens[0].line
+        return f"{line.path}:{line.number}"
+
+    constraints = Constraints(
+        _model(control.initial, header), _model(control.reference, header), lower, upper,
+        _cells(control.active or (1.0,), terrain, 1, air=0)[0],
+        np.array(np.broadcast_arrays(*weights)), np.array(np.broadcast_arrays(*norms)),
+    )  # fmt: skip
+    return constraints, locate
+
+
+def _cells(source: Path | tuple[float, ...], terrain: Terrain, columns: int, air: float | None = None) -> Array:
+    if not isinstance(source, Path):
+        return uniform(source)
+    values = terrain.by_component(read_cells(source, terrain.mesh, columns).values)
+    return values if air is None else np.where(terrain.ground(), values, air)
+
+
+def _model(given: Given, header: MatrixHeader) -> Array:
+    if not isinstance(given.source, Path):
+        return uniform(given.source)
+    model = read_ground_model(given.source, header.terrain, header.components)
+    return header.terrain.by_component(model if model.ndim == 1 else model @ header.survey.field.frame.T)
