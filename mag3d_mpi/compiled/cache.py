@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import pickle
 import sys
 import tempfile
 from contextlib import suppress
@@ -24,7 +25,9 @@ _PACKAGE = Path(__file__).parent.parent
 def cache_folder() -> Path | None:
     """The first writable place, or None. An install or a home may be read-only."""
     user = os.getuid() if hasattr(os, "getuid") else 0
-    shared = Path(tempfile.gettempdir(), f"mag3d-mpi-{user}") if _has_temporary_folder() else None
+    shared = None
+    with suppress(FileNotFoundError):
+        shared = Path(tempfile.gettempdir(), f"mag3d-mpi-{user}")
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     places = os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(home, "mag3d-mpi"), shared
     for place in places:
@@ -35,30 +38,11 @@ def cache_folder() -> Path | None:
                 Path(place).mkdir(0o700, exist_ok=True)
                 if Path(place).lstat().st_uid != user:
                     continue
-            folder = Path(place, f"kernels-{_build_key()}")
+            folder = Path(place, "kernels")
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder
     return None
-
-
-def _has_temporary_folder() -> bool:
-    try:
-        return bool(tempfile.gettempdir())
-    except FileNotFoundError:
-        return False
-
-
-@cache
-def _build_key() -> str:
-    import llvmlite.binding
-    import numba
-
-    config, key = numba.config, hashlib.sha256()
-    processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
-    key.update(repr((sys.version, numba.__version__, config.CPU_NAME, config.CPU_FEATURES, processor)).encode())
-    key.update(str(_PACKAGE).encode())
-    return key.hexdigest()[:10]
 
 
 def _sources(module: str, found: set[str]) -> set[str]:
@@ -73,29 +57,57 @@ def _sources(module: str, found: set[str]) -> set[str]:
 
 
 @cache
-def kernel_folder(module: str) -> Path | None:
-    """Numba notices a change to a kernel's own file only, not to the helpers that it inlines."""
+def _build_key(module: str) -> str:
+    """All that a module's machine code depends on."""
+    import llvmlite.binding
+    import numba
+
     shared = {f"{__package__}.{name}" for name in ("kernel", "lanes", "arrays")}
     files = [Path(sys.modules[name].__file__ or "") for name in sorted(_sources(module, shared)) if name in sys.modules]
-    key = repr([(file.name, file.stat().st_mtime, file.stat().st_size) for file in files if file.is_file()])
-    folder = cache_folder()
-    return folder and folder / hashlib.sha256(f"{module}{key}".encode()).hexdigest()[:10]
+    processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    stamps = [(file, file.stat().st_mtime, file.stat().st_size) for file in files if file.is_file()]
+    return repr((sys.version, numba.__version__, numba.config.CPU_NAME, numba.config.CPU_FEATURES, processor, stamps))
+
+
+class KernelFile:
+    """Stands in for Numba's cache, whose folder is one global setting, and which loads all of its compiler first.
+
+    The way in is private to Numba. Any failure, of that or of the disk, only costs a compilation.
+    """
+
+    def __init__(self, module: str, name: str) -> None:
+        folder, key = cache_folder(), f"{module}.{name}{_build_key(module)}"
+        self.path = folder and folder / hashlib.sha256(key.encode()).hexdigest()[:16]
+
+    def exists(self) -> bool:
+        return bool(self.path and os.path.isfile(self.path))
+
+    def load_overload(self, _: Any, context: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+
+            stored = self.path.read_bytes() if self.path else b""
+            if stored[:32] == hashlib.sha256(stored[32:]).digest():
+                return CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+        return None
+
+    def save_overload(self, _: Any, compiled: Any) -> None:
+        with suppress(Exception), tempfile.TemporaryDirectory(dir=cache_folder()) as folder:
+            from numba.core.serialize import dumps
+
+            stored, partial = dumps(compiled._reduce()), Path(folder, "k")
+            partial.write_bytes(hashlib.sha256(stored).digest() + stored)
+            partial.replace(self.path or partial)
 
 
 def prepare_kernels(comm: Communicator) -> None:
     """Compile the imported modules' kernels on the first rank of each host that needs it, so that others only load."""
-    folders = {kernel: kernel_folder(kernel.module) for kernel in KERNELS if not kernel.is_loaded}
-    missing = {kernel: folder for kernel, folder in folders.items() if not (folder and (folder / "complete").exists())}
+    missing = [kernel for kernel in KERNELS if not kernel.is_ready]
     if not comm.total(len(missing))[0]:
         return
     log.info("compiling kernels for this processor, which a program does only on its first run after installing")
-    if cache_folder() is None:
-        log.warning("no folder is writable to keep them in, so every run compiles; set NUMBA_CACHE_DIR")
     with phase("compiling"):
-        if comm.rank == comm.neighbours[0]:
-            for kernel in missing:
-                kernel.load()
-            for folder in filter(None, set(missing.values())):
-                (folder / "complete").touch()
-        comm.broadcast(None)
-        comm.total()
+        for kernel in missing if comm.rank == comm.neighbours[0] else []:
+            kernel.load()
+        if comm.total(comm.rank == comm.neighbours[0] and not all(kernel.file.exists() for kernel in missing))[0]:
+            log.warning("they could not be kept, so every run compiles; set NUMBA_CACHE_DIR to a folder with room")

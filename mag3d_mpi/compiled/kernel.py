@@ -4,31 +4,16 @@ A kernel has one declared signature, so the set of them is closed: it is compile
 can cause another compilation. Kernels allocate nothing; their callers pass the work space.
 """
 
-import pickle
 from collections.abc import Callable
 from typing import Annotated, Any, get_args, get_origin
 
 import numba
-from numba.core.caching import FunctionCache
 
-from .cache import KERNELS, kernel_folder
+from .cache import KERNELS, KernelFile
 
 # Without Numba's runtime there is no reference counting of arrays in inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SAFE_MATH = {"contract", "nsz"}
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads without first importing all of Numba's compiler, which only a cache miss needs."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return self._load_overload(signature, context)
-        except (AttributeError, OSError):
-            return super().load_overload(signature, context)
-        except (EOFError, pickle.UnpicklingError):  # cut short by a crash, so compile afresh
-            self.flush()
-            return None
 
 
 class Kernel:
@@ -37,20 +22,21 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], fastmath: set[str]) -> None:
         self._function, self._fastmath = function, fastmath
         self._compiled: Any = None
-        self.__doc__, self.module = function.__doc__, function.__module__
+        self.__doc__ = function.__doc__
         KERNELS.append(self)
 
     @property
-    def is_loaded(self) -> bool:
-        return self._compiled is not None
+    def file(self) -> KernelFile:
+        return KernelFile(self._function.__module__, self._function.__name__)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._compiled is not None or self.file.exists()
 
     def load(self) -> Any:
         if self._compiled is None:
             dispatcher = numba.njit(fastmath=self._fastmath, **_OPTIONS)(self._function)
-            if folder := kernel_folder(self.module):
-                theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-                dispatcher._cache = _QuickCache(self._function)
-                numba.config.CACHE_DIR = theirs
+            dispatcher._cache = self.file
             *arguments, result = map(_numba_type, self._function.__annotations__.values())
             dispatcher.compile(result(*arguments))
             dispatcher.disable_compile()

@@ -71,6 +71,3 @@ class Slab:
             result[..., :-1, :, :] = part[..., 1:, :, :]
             result[..., -1:, :, :] = self.beside(part)[1][..., None, :, :]
         return result
-
-    def dot(self, a: Array, b: Array) -> float:
-        return self.comm.total(float(np.vdot(a, b)))[0]

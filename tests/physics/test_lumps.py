@@ -20,7 +20,7 @@ RANDOM = np.random.default_rng(0)
 SURVEYS = {
     "lines": np.array([(x, y, 9 + 3 * np.sin(x / 40)) for y in range(20, 270, 60) for x in np.arange(0, 570, 1.7)]),
     "a crowd and a stray": np.r_[RANDOM.normal((900, 100, 150), (60, 30, 25), (1500, 3)), [(30, 30, 40)]],
-    "repeats and a hole": np.r_[np.tile((200.0, 90, 15), (300, 1)), [(313, 140, -z) for z in np.arange(0.3, 120, 0.4)]],
+    "repeats and a hole": np.r_[np.tile((200.0, 90, 15), (300, 1)), [(-3, 140, -z) for z in np.arange(0.3, 120, 0.4)]],
 }
 
 

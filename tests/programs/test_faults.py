@@ -224,27 +224,23 @@ def test_an_unwritable_folder_is_named(finished):
 def test_with_a_read_only_install_and_home_one_rank_compiles_once(finished):
     home, scratch = (Path(name).absolute() for name in ("home", "scratch"))
     home.mkdir(), scratch.mkdir()
+    telling = "from mag3d_mpi.programs import entry; from mag3d_mpi.compiled.cache import KernelFile as K; "
+    telling += "save = K.save_overload; K.save_overload = lambda *given: (save(*given), print('data saved')); "
     words = [
         *mounted(read_only(Path(mag.__file__).parent), read_only(home)),
-        *jobs.command("maginv3d", "maginv3d.inp", ranks=2),
+        *(BIN / "mpiexec", "-n", 2, sys.executable, "-c", telling + "entry.maginv3d_mpi()", "maginv3d.inp"),
     ]
-    env = {
-        "HOME": str(home),
-        "TMPDIR": str(scratch),
-        "XDG_CACHE_HOME": "",
-        "NUMBA_CACHE_DIR": "",
-        "NUMBA_DEBUG_CACHE": "1",
-    }
+    env = {"HOME": str(home), "TMPDIR": str(scratch), "XDG_CACHE_HOME": "", "NUMBA_CACHE_DIR": ""}
     first, second = call(words, env=env), call(words, env=env)
     assert "compiling kernels" in first
-    assert first.count("data saved") == len(list(scratch.glob("**/*.nbc"))) > 0
+    assert first.count("data saved") == len(list(scratch.glob("*/kernels/*"))) > 0
     assert ("compiling" in second, "data saved" in second) == (False, False)
 
 
 def test_memory_running_out_on_one_rank_ends_them_all(finished):
     before, start = jobs.snapshot(), "from mag3d_mpi.programs import entry; entry.maginv3d_mpi()"
     greedy = "import numpy; from mag3d_mpi.inversion.solver import Solver; "
-    greedy += "Solver.minimize = lambda *_: numpy.ones(1 << 55); "
+    greedy += "Solver.minimize = lambda *_, **__: numpy.ones(1 << 55); "
     ranks = [["-n", 1, sys.executable, "-c", code, "maginv3d.inp"] for code in (start, greedy + start)]
     assert "rank 1 on" in (said := call([BIN / "mpiexec", *ranks[0], ":", *ranks[1]], None))
     assert "ran out of memory" in said
