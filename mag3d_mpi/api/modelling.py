@@ -22,12 +22,14 @@ def forward(
     model: ArrayLike,
     *,
     topography: ArrayLike | None = None,
+    fast: bool = False,
     comm: Any = None,
     threads: int | None = None,
 ) -> Array:
     """The exact data, in nT, of a (cells,) susceptibility model or a (cells, 3) vector model.
 
-    Vectors are east, north and down. Cells above `topography`, or holding NaN or -100, are air.
+    Vectors are east, north and down. Cells above `topography`, or holding NaN or -100, are air. `fast` uses
+    the FAST engine's sums, which are within 1e-3 of exact.
     With an mpi4py `comm`, every rank makes the same call and gets the same result.
     """
     ranks = communicator(comm, threads)
@@ -38,7 +40,7 @@ def forward(
         cells = model_per_cell("the model", model, terrain, 3 if vector else 1) * terrain.ground()
         if not (abs(cells) <= LARGEST).all():
             raise InputError(f"found {abs(cells).max():g} in the model, expected susceptibilities")
-        return forward_job.forward(ranks, terrain, survey, np.moveaxis(cells, 0, -1) if ranks.is_root else None)
+        return forward_job.forward(ranks, terrain, survey, np.moveaxis(cells, 0, -1) if ranks.is_root else None, fast)
 
 
 def cell_weights(

@@ -1,4 +1,4 @@
-"""The compressed sensitivity matrix as a SciPy operator."""
+"""The sensitivity matrix as a SciPy operator."""
 
 from contextlib import ExitStack, closing
 from typing import Any, Literal
@@ -22,7 +22,7 @@ from .arguments import communicator, logging_once, per_cell
 
 
 class Sensitivity(LinearOperator):  # type: ignore[misc]
-    """G, compressed and spread over the ranks: `G @ model` gives data, and `G.T @ data` a model.
+    """G, spread over the ranks: `G @ model` gives data, and `G.T @ data` a model.
 
     A vector model is its (cells, 3) array of east, north and down, flattened. Amplitude data have three
     rows a station: the field east, north and down. Under MPI, products are collective.
@@ -44,11 +44,12 @@ class Sensitivity(LinearOperator):  # type: ignore[misc]
 
     @property
     def nonzeros(self) -> int:
+        """The entries stored: with the FAST engine, those of the near field."""
         return self._operator.entries
 
     @property
     def row_errors(self) -> Array:
-        """Each row's relative error from compression."""
+        """Each row's relative error from compression, or with the FAST engine about the most that it can be."""
         return self._operator.row_errors.copy()
 
     def _matvec(self, model: Array) -> Array:
@@ -82,6 +83,7 @@ def build_sensitivity(
     """Build the matrix in memory, as magsen3d does or, with `vector`, as mvisen does.
 
     `weights` defaults to distance weights; a vector matrix takes its own from the sensitivities.
+    `wavelet="FAST"` chooses the matrix-free engine, which ignores `itol` and `eps`.
     With an mpi4py `comm`, every rank makes the same call, and keeps only its own rows.
     """
     ranks, compression = communicator(comm, threads), Compression(wavelet, itol, eps)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..mesh import Array
 from ..parallel.slab import Slab
@@ -49,6 +49,15 @@ class Reader(Protocol):
     def pieces(self, name: str, spans: list[tuple[int, int]]) -> Iterator[Array]: ...
 
 
+class Journal(Protocol):
+    """The finished parts of a build, on rank 0's disk. A part is what was appended to the file, and some arrays."""
+
+    def replay(self, writer: Any, inputs: int) -> Iterator[dict[str, Array]]:
+        """Append the parts that a stopped build with this checksum of its inputs left, and yield their arrays."""
+
+    def add(self, writer: Any, inputs: int, arrays: dict[str, Array]) -> None: ...
+
+
 class Built(NamedTuple):
     """The operator, unless it went to a file; and on rank 0 the mean of |G| / V, if it came with the rows."""
 
@@ -82,7 +91,8 @@ class Engine(Protocol):
     def costs(self, weights: Array | None = None, samples: int = 0) -> Costs:
         """From the job's sizes, or more closely from so many rows."""
 
-    def build(self, weights: Array | None, writer: Writer | None, to_file: bool) -> Built: ...
+    def build(self, weights: Array | None, writer: Writer | None, journal: Journal | None) -> Built:
+        """Into the file if there is a `journal`, which every rank gives, and else into memory."""
 
     def read_index(self, reader: Reader | None) -> None:
         """Read what `costs` and `open` need of a file, which is little."""

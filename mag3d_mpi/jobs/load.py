@@ -8,7 +8,7 @@ from ..engines.protocol import Operator
 from ..formats.stored.matrix import MatrixFile
 from ..parallel.communicator import Communicator
 from ..parallel.slab import Slab
-from .plan import Forecast
+from .plan import Forecast, require_room
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +19,17 @@ class Matrix(NamedTuple):
     cells: CellWeights  # this rank's slab
 
 
-def load_matrix(comm: Communicator, file: MatrixFile | None, streamed: bool = False, inverting: bool = False) -> Matrix:
-    """A `streamed` operator may read the file for every product, so the file must stay open."""
+def load_matrix(
+    comm: Communicator,
+    file: MatrixFile | None,
+    streamed: bool = False,
+    inverting: bool = False,
+    may_stream: bool = False,
+) -> Matrix:
+    """A `streamed` operator may read the file for every product, so the file must stay open.
+
+    With `may_stream`, it is streamed if memory is short.
+    """
     header, reader = comm.broadcast(file and file.header), file.reader if file else None
     assert header
     log.info("compression: %s", header.compression)
@@ -28,8 +37,14 @@ def load_matrix(comm: Communicator, file: MatrixFile | None, streamed: bool = Fa
     engine.read_index(reader)
     if inverting:
         costs = engine.costs()
-        need = Forecast.here(comm, header, costs).inverting_bytes(comm.is_root, streamed and bool(costs.file))
-        comm.require_memory(need, "the inversion", costs.remedy)
+        if (
+            may_stream
+            and costs.file
+            and comm.memory_shortage(Forecast.here(comm, header, costs).inverting_bytes(comm.is_root))
+        ):
+            log.info("memory is short, so the matrix stays on disk, as with idisk 1")
+            streamed = True
+        require_room(comm, header, costs, "the inversion", streamed)
     whole = comm.on_root(lambda: file.cell_weights() if file else None)
     cells = CellWeights.scattered(Slab(comm, header.terrain.mesh), whole, header.components)
     return Matrix(header, engine.open(reader, cells.scale(comm), streamed), cells)

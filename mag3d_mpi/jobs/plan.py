@@ -1,11 +1,17 @@
 """A model of a job's time and memory on any number of ranks. `docs/performance.md` checks it against real runs."""
 
+import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..engines.header import MatrixHeader
+from ..engines.header import FAST, Compression, MatrixHeader
 from ..engines.protocol import Costs
+from ..errors import Mag3dError
+from ..parallel import host
 from ..parallel.communicator import Communicator
+from ..progress import duration
+
+log = logging.getLogger(__name__)
 
 INTERPRETER = 140e6  # bytes, with NumPy, Numba and MPI loaded
 USUAL_PRODUCTS, USUAL_PASSES = 300, 4
@@ -15,6 +21,8 @@ _WEIGHING, _SUMMING = 0.6e-6, 1.1e-6  # a cell's distance weight, and its mean s
 _SOLVING = 10e-9  # an unknown's stencil and vector updates, in a product
 _CHECKING = 150e-9  # an unknown's share of the exact rows that check a pass
 _TEXT, _TEXT_ROW = 60e-9, 2e-6  # a line of a model file, and of an observations file
+_MUCH, _NOTICED = 2.5, 20  # times quicker, and seconds saved, for the other engine to be worth a word
+_MOST_HOSTS = 4096
 _DISK = 1.5e-9  # a byte of a matrix or checkpoint
 
 
@@ -97,7 +105,10 @@ class Forecast:
         vectors = 8 * (22 if self.components == 1 else 90) * self.cells
         whole = 20 * self.components * self.cells if root else 0
         return (
-            (vectors + self.engine.held * (not streamed)) * self._slab + whole + self.engine.held_each + 300 * self.rows
+            (vectors + self.engine.held * (not streamed or not self.engine.file)) * self._slab
+            + whole
+            + self.engine.held_each
+            + 300 * self.rows
         )
 
     def host_bytes(self) -> float:
@@ -135,3 +146,36 @@ class Forecast:
     @property
     def total_seconds(self) -> float:
         return sum(sum(parts.values()) for parts in self.seconds().values())
+
+
+def require_room(comm: Communicator, header: MatrixHeader, costs: Costs, work: str, streamed: bool = False) -> None:
+    """Refuse "the inversion", or any other work on the matrix, if it cannot fit, and say what would."""
+    job = Forecast.here(comm, header, costs)
+    need = job.inverting_bytes(comm.is_root, streamed) if work == "the inversion" else job.building_bytes(comm.is_root)
+    if not (shortage := comm.memory_shortage(need)):
+        return
+    free = -comm.largest(-min(host.available_memory(), host.address_space_left() * len(comm.neighbours)))
+    fits = f"about {float(f'{job.cells * min(free / job.host_bytes(), 0.9):.1g}'):,.0f} cells would fit"
+    for hosts in (2**n for n in range(1, _MOST_HOSTS.bit_length())):
+        if replace(job, cluster=replace(job.cluster, ranks=hosts * job.cluster.ranks_a_host)).host_bytes() <= free:
+            fits += f", or these on {hosts} such hosts"
+            break
+    raise Mag3dError(f"{work} needs {shortage}; {fits}; {costs.remedy}")
+
+
+def forecast(comm: Communicator, header: MatrixHeader, engine: str) -> Forecast:
+    """Of the job on these ranks with another engine, or another wavelet."""
+    header = replace(header, compression=Compression(engine))
+    return Forecast.here(comm, header, header.engine(comm).costs())
+
+
+def advise_on_engine(comm: Communicator, header: MatrixHeader, job: Forecast) -> None:
+    if comm.agree(job.total_seconds) > _NOTICED:
+        fast = header.compression.wavelet == FAST
+        other = Compression.wavelet if fast else FAST
+        if (seconds := forecast(comm, header, other).total_seconds) * _MUCH < job.total_seconds:
+            log.log(
+                logging.WARNING if fast else logging.INFO,
+                "this job should take about %s as it is, and %s with %s on the control file's wavelet line",
+                duration(job.total_seconds), duration(seconds), other,
+            )  # fmt: skip

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..engines.header import WEIGHT_RANGE, CellWeights, MatrixHeader
 from ..errors import InputError, Mag3dError
+from ..formats.stored.journal import Journal
 from ..formats.stored.matrix import writing_matrix
 from ..mesh import Array
 from ..parallel.communicator import Communicator
@@ -17,7 +18,7 @@ from ..parallel.slab import Slab
 from ..physics.weighting import Weighting
 from ..progress import phase, size
 from .load import Matrix
-from .plan import Forecast
+from .plan import Forecast, advise_on_engine, require_room
 from .weigh import make_weights, sensitivity_sums, vector_weights
 
 log = logging.getLogger(__name__)
@@ -34,31 +35,37 @@ class Sensed(NamedTuple):
 
 
 def sense(
-    comm: Communicator, header: MatrixHeader, weights: Weighting | Callable[[], Array] | None, path: str | None = None
+    comm: Communicator,
+    header: MatrixHeader,
+    weights: Weighting | Callable[[], Array] | None,
+    journal: Journal | None = None,
 ) -> Sensed:
-    """`weights` are to be computed, or fetched by rank 0. A vector matrix takes none, as it makes its own."""
+    """`weights` are to be computed, or fetched by rank 0. A vector matrix takes none, as it makes its own.
+
+    With a `journal` the matrix goes to its file, and a stopped build can go on.
+    """
     engine, terrain = header.engine(comm), header.terrain
-    job = Forecast.here(comm, header, engine.costs())
-    comm.require_memory(job.building_bytes(comm.is_root), "building the matrix", job.engine.remedy)
+    require_room(comm, header, engine.costs(), "building the matrix")
     with phase("weights"):
         cells, means = vector_weights(comm, header, engine.rough_weights) if header.components == 3 else (None, None)
         if header.components == 1:
             whole = _cell_weights(comm, header, weights)
             cells = None if whole is None else CellWeights(whole)
     whole = cells.weights if cells else None
-    if path is None:
-        operator = engine.build(whole, None, to_file=False).operator
+    if journal is None:
+        operator = engine.build(whole, None, None).operator
         assert operator
         return Sensed(Matrix(header, operator, CellWeights.scattered(operator.slab, cells, header.components)), None)
 
-    _look_ahead(comm, Forecast.here(comm, header, engine.costs(whole, 4)), path)
+    job = Forecast.here(comm, header, engine.costs(whole, 4))
+    _look_ahead(comm, job, journal.matrix)
+    advise_on_engine(comm, header, job)
     with ExitStack() as stack:
-        writer = comm.on_root(
-            lambda: stack.enter_context(writing_matrix(path, header, cast(CellWeights, cells), engine.format_version))
-        )
-        mean = engine.build(whole, writer, to_file=True).mean_sensitivity
+        writing = writing_matrix(journal.matrix, header, cast(CellWeights, cells), engine.format_version)
+        mean = engine.build(whole, comm.on_root(lambda: stack.enter_context(writing)), journal).mean_sensitivity
         with phase("finishing the matrix"):
             comm.on_root(stack.close)
+            comm.on_root(journal.clear)
     if header.components == 1 and engine.rough_weights:
         with phase("mean sensitivities"):
             means = Slab(comm, terrain.mesh).gather(

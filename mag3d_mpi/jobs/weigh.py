@@ -17,6 +17,8 @@ from ..terrain import Terrain
 
 log = logging.getLogger(__name__)
 
+_BYTES_A_CELL = 20  # of a slab, and of the whole mesh on rank 0
+
 
 def require_suitable(weighting: Weighting, terrain: Terrain, stations: Array) -> None:
     holes = terrain.in_boreholes(stations)
@@ -30,6 +32,8 @@ def require_suitable(weighting: Weighting, terrain: Terrain, stations: Array) ->
 def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weighting: Weighting) -> Array | None:
     """Weights that peak at 1, and are zero in the air."""
     require_suitable(weighting, terrain, stations)
+    need = _BYTES_A_CELL * terrain.mesh.size * (comm.is_root + 1 / comm.size)
+    comm.require_memory(need, "weighing the cells", "use fewer cells, or a first host with more memory")
     exponent = float((2 if weighting.gravity else 3) if weighting.exponent is None else weighting.exponent)
     chosen = "chosen by default" if weighting.offset is None else "as given"
     if weighting.kind == "depth":

@@ -5,9 +5,10 @@ import logging
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import TextIO
 
 from ..errors import InputError
+from ..formats.stored.journal import Resume
 from ..formats.ubc.control import Control, find_file
 from ..parallel import host
 from ..parallel.communicator import Communicator
@@ -17,8 +18,6 @@ from .catalog import PROGRAMS
 from .logs import explain, log_file
 
 log = logging.getLogger(__name__)
-
-Resume = Literal["never", "or refuse", "if it fits"]  # what to do with a checkpoint
 
 
 def read_control(path: Path) -> Control:
@@ -42,14 +41,17 @@ def _files(name: str, arguments: list[str]) -> list[Path | None]:
     return paths
 
 
-def run_program(name: str, comm: Communicator, arguments: list[str], resume: Resume = "never") -> int:
+def run_program(
+    name: str, comm: Communicator, arguments: list[str], flags: list[str], resume: Resume = "or refuse"
+) -> int:
+    """`resume` says what the flag --resume means."""
     module, function = PROGRAMS[name].function.split(":")
-    start, options = time.perf_counter(), {"resume": resume} if resume != "never" else {}
+    start, options = time.perf_counter(), {flag[2:]: resume if flag == "--resume" else True for flag in flags}
     with ExitStack() as stack:
 
         def open_log() -> TextIO:
             file = stack.enter_context(log_file(name))
-            if resume == "never":
+            if "--resume" not in flags:
                 with suppress(OSError):
                     file.truncate(0)
             return file
@@ -57,7 +59,7 @@ def run_program(name: str, comm: Communicator, arguments: list[str], resume: Res
         comm.on_root(open_log)
         threads, hosts = comm.allgather(comm.team.threads), {seat.host for seat in comm.seats}
         log.info("%s (mag3d-mpi %s), started %s", name, VERSION, time.strftime("%Y-%m-%d %H:%M:%S"))
-        log.debug("arguments: %s", " ".join(["--resume"] * (resume == "or refuse") + arguments))
+        log.debug("arguments: %s", " ".join(flags + arguments))
         spread = " to ".join(map(str, sorted({min(threads), max(threads)})))
         log.info(
             "ranks: %d, hosts: %d, threads a rank: %s, MPI library: %s", comm.size, len(hosts), spread, comm.library

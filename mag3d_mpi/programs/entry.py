@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NoReturn
 from ..errors import InputError
 from ..formats.ubc.templates import TEMPLATES, control_text
 from ..version import VERSION
-from .catalog import PROGRAMS
+from .catalog import FLAGS, PROGRAMS
 from .supervise import say_once, supervise
 
 if TYPE_CHECKING:
@@ -18,8 +18,7 @@ if TYPE_CHECKING:
 def _usage(name: str, command: str) -> str:
     program = PROGRAMS[name]
     lines = [f"usage: {command} {program.arguments}", "", program.purpose, ""]
-    if "--resume" in program.arguments:
-        lines.append("  --resume   go on from the last finished iteration, or start afresh if there is none")
+    lines += [f"  {flag:<10} {FLAGS[flag]}" for flag in program.flags]
     if "nThreads" in program.arguments:
         lines.append("  nThreads   threads a process; the default is its share of the host's cores")
     if name in TEMPLATES:
@@ -35,8 +34,8 @@ def classic(name: str, require_mpi: bool, words: list[str]) -> int:
         return say_once(f"{command} (mag3d-mpi) {VERSION}")
     if words == ["-inp"]:
         return say_once(control_text(name))
-    resume = "--resume" in words and "--resume" in program.arguments
-    words = [word for word in words if not (resume and word == "--resume")]
+    flags = [flag for flag in program.flags if flag in words]
+    words = [word for word in words if word not in flags]
     threads = words.pop() if len(words) == len(program.names) and "nThreads" in program.names else None
     unknown = [word for word in words if word.startswith("--")]
     if unknown or not program.required <= len(words) <= len(program.names):
@@ -48,7 +47,7 @@ def classic(name: str, require_mpi: bool, words: list[str]) -> int:
     def work(comm: "Communicator") -> int:
         from .classic import run_program
 
-        return run_program(name, comm, words, "or refuse" if resume else "never")
+        return run_program(name, comm, words, flags)
 
     return supervise(command, work, require_mpi, int(threads) if threads else None)
 

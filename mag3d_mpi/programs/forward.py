@@ -19,13 +19,20 @@ from .site import read_site
 
 
 def _forward(
-    name: str, components: int, comm: Communicator, mesh: Path, obs: Path, model: Path, topo: Path | None = None
+    name: str,
+    components: int,
+    comm: Communicator,
+    mesh: Path,
+    obs: Path,
+    model: Path,
+    topo: Path | None = None,
+    fast: bool = False,
 ) -> None:
     with phase("reading"):
         terrain, survey = comm.from_root(lambda: read_site(Site(mesh, obs, topo)))
         cells = comm.on_root(lambda: read_ground_model(model, terrain, components))
     with phase("forward modelling"):
-        data = forward(comm, terrain, survey, cells)
+        data = forward(comm, terrain, survey, cells, fast)
     with phase("writing"):
         comm.on_root(lambda: write_survey(f"{name}.mag", survey.with_data(data)))
 
@@ -47,5 +54,5 @@ def magpre3d(comm: Communicator, matrix: Path, obs: Path, model: Path) -> None:
             file, cells = comm.on_root(read) or (None, None)
             loaded = load_matrix(comm, file, streamed=True)
         with phase("product"):
-            data = predict(loaded, cells)
+            data = predict(loaded.header, loaded.operator, cells)
     comm.on_root(lambda: write_survey("magpre3d.mag", loaded.header.survey.with_data(data)))

@@ -5,9 +5,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from ..engines.header import MatrixHeader
+from ..engines.header import FAST, MatrixHeader
 from ..errors import TARGET_MISSED, InputError, Stopped
 from ..formats.stored.checkpoint import fingerprints, read_checkpoint
+from ..formats.stored.journal import Resume
 from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.constraints import read_constraints
 from ..formats.ubc.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
@@ -20,18 +21,24 @@ from ..jobs.review import review_survey
 from ..parallel.communicator import Communicator
 from ..progress import phase
 from ..survey import Survey
-from .classic import Resume, read_control
+from .classic import read_control
 from .outputs import Outputs, checkpoint_path, with_kept_models
 
 log = logging.getLogger(__name__)
 
-
-def maginv3d(comm: Communicator, control: Path, resume: Resume = "never") -> int:
-    return _invert(comm, "maginv3d", comm.from_root(lambda: read_inversion_control(read_control(control))), resume)
+_MOST_NUMBERED = 5_000_000  # cells: with the FAST engine, writing more would be much of an iteration's time
 
 
-def mviinv(comm: Communicator, control: Path, resume: Resume = "never") -> int:
-    return _invert(comm, "mviinv", comm.from_root(lambda: read_vector_inversion_control(read_control(control))), resume)
+def maginv3d(comm: Communicator, control: Path, resume: Resume = "never", numbered: bool = False) -> int:
+    return _invert(
+        comm, "maginv3d", comm.from_root(lambda: read_inversion_control(read_control(control))), resume, numbered
+    )
+
+
+def mviinv(comm: Communicator, control: Path, resume: Resume = "never", numbered: bool = False) -> int:
+    return _invert(
+        comm, "mviinv", comm.from_root(lambda: read_vector_inversion_control(read_control(control))), resume, numbered
+    )
 
 
 class _Input(NamedTuple):
@@ -43,15 +50,17 @@ class _Input(NamedTuple):
     outputs: Outputs | None = None
 
 
-def _invert(comm: Communicator, name: str, control: InversionControl, resume: Resume) -> int:
+def _invert(comm: Communicator, name: str, control: InversionControl, resume: Resume, numbered: bool) -> int:
     try:
         with ExitStack() as stack:
             with phase("reading"):
                 survey = comm.from_root(lambda: read_survey(control.observations, require_data=True))
                 file, constraints, saved, outputs = (
-                    comm.on_root(lambda: _read(stack, name, control, survey, resume)) or _Input()
+                    comm.on_root(lambda: _read(stack, name, control, survey, resume, numbered)) or _Input()
                 )
-                matrix = load_matrix(comm, file, control.stream_matrix, inverting=True)
+                matrix = load_matrix(
+                    comm, file, control.stream_matrix, inverting=True, may_stream=control.layout == "version 4"
+                )
             with phase("setting up"):
                 inversion = Inversion(matrix, survey, control.settings, constraints, saved)
                 del constraints, saved  # they are of the whole mesh
@@ -71,7 +80,9 @@ def _invert(comm: Communicator, name: str, control: InversionControl, resume: Re
     return TARGET_MISSED if inversion.state.missed_target else 0
 
 
-def _read(stack: ExitStack, name: str, control: InversionControl, survey: Survey, resume: Resume) -> _Input:
+def _read(
+    stack: ExitStack, name: str, control: InversionControl, survey: Survey, resume: Resume, numbered: bool
+) -> _Input:
     log.info("control file layout: %s", control.layout)
     matrix = stack.enter_context(closing(MatrixFile(control.matrix, 1 if name == "maginv3d" else 3)))
     review_survey(matrix.header.terrain, survey)
@@ -79,9 +90,12 @@ def _read(stack: ExitStack, name: str, control: InversionControl, survey: Survey
     for what, values in zip(("initial model", "reference model", "lower bound", "upper bound"), vars(cells).values()):
         log.debug("%s: from %g to %g", what, values.min(), values.max())
     log.debug("misfit tolerance: %g", control.settings.tolerance)
+    header = matrix.header
+    if not (numbered := numbered or header.compression.wavelet != FAST or header.terrain.mesh.size <= _MOST_NUMBERED):
+        log.info("the mesh is large, so only the final model is written; --numbered writes each iteration's")
     inputs = fingerprints(control, survey, cells, matrix.fingerprint())
     return _Input(
-        matrix, cells, saved, Outputs(name, control, matrix.header.terrain, survey, inputs, saved is not None)
+        matrix, cells, saved, Outputs(name, control, matrix.header.terrain, survey, inputs, saved is not None, numbered)
     )
 
 

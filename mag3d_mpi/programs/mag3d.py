@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..version import VERSION
+from .catalog import FLAGS
 from .supervise import say_once, supervise
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def _init_options(add: Callable[..., Any]) -> None:
 def _run_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path(), help="holds the control files, under their programs' names")
     add("--force", action="store_true", help="redo every step")
+    add("--numbered", action="store_true", help=FLAGS["--numbered"])
     add("--no-report", action="store_true", help="write no report.html")
     add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
 

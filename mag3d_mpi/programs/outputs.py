@@ -55,13 +55,16 @@ class Outputs:
     survey: Survey
     inputs: dict[str, int]
     resumed: bool
+    numbered: bool
     _cleared: bool = False
 
     def write_iteration(self, state: State) -> None:
         """The checkpoint comes last, so that all it counts as done is on disk."""
         number = state.history[-1].number
         self._clear_once_from(number)
-        self._write_set(f"{self.name}_{number:03d}", state, ended=False)
+        if self.numbered:
+            self._write_set(f"{self.name}_{number:03d}", state)
+        write_history(f"{self.name}.out", self.control.settings, state, ended=False)
         write_checkpoint(checkpoint_path(self.name), state, self.inputs)
 
     def write_trial(self, state: State) -> None:
@@ -72,7 +75,8 @@ class Outputs:
     def write_final(self, state: State, unbounded: Array | None) -> None:
         if unbounded is not None:
             write_model(f"{self.name}_nopos.sus", unbounded, self.terrain.ground(), self.control.air)
-        self._write_set(self.name, state, ended=True)
+        self._write_set(self.name, state)
+        write_history(f"{self.name}.out", self.control.settings, state, ended=True)
 
     def _clear_once_from(self, number: int) -> None:
         """Remove what an earlier run left and could pass for this one's. Its final model stays until replaced."""
@@ -95,7 +99,7 @@ class Outputs:
                 raise Mag3dError(f"{path}: cannot be removed: {error.strerror}") from None
         self._cleared = True
 
-    def _write_set(self, stem: str, state: State, ended: bool) -> None:
+    def _write_set(self, stem: str, state: State) -> None:
         model = state.model.reshape(len(state.model), -1)
         files = {"sus": model[0]}
         if len(model) == 3:
@@ -109,4 +113,3 @@ class Outputs:
         for suffix, values in files.items():
             write_model(f"{stem}.{suffix}", values, self.terrain.ground(), self.control.air)
         write_survey(f"{stem}.pre", self.survey.with_data(state.predicted))
-        write_history(f"{self.name}.out", self.control.settings, state, ended)

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..engines.header import MatrixHeader
 from ..errors import DamagedFile, InputError, Mag3dError, needing
 from ..formats.atomic import write_text
 from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.control import Control
 from ..formats.ubc.inversion_control import read_inversion_control, read_vector_inversion_control
+from ..formats.ubc.mesh import read_mesh
 from ..formats.ubc.observations import read_survey
 from ..formats.ubc.sensitivity_control import (
     Site,
@@ -23,7 +25,10 @@ from ..formats.ubc.sensitivity_control import (
     read_vector_sensitivity_control,
     read_weight_control,
 )
+from ..jobs.plan import require_room
 from ..parallel.communicator import Communicator
+from ..terrain import Terrain
+from .catalog import PROGRAMS
 from .classic import run_program
 
 log = logging.getLogger(__name__)
@@ -44,13 +49,16 @@ class _Step:
 
 
 def run(options: Namespace, comm: Communicator) -> int:
-    status, programs = 0, comm.from_root(lambda: _enter(options.folder))
+    status, sized, programs = 0, False, comm.from_root(lambda: _enter(options.folder))
     for program in programs:
         step, done = comm.from_root(lambda: _look_at(program))  # noqa: B023
         if done is None or options.force:
-            resume = "inv" in program and not options.force
+            if not sized:
+                sized = _require_room(comm, programs[programs.index(program) :])
+            wanted = {"--resume": not options.force, "--numbered": options.numbered}
+            flags = [flag for flag in PROGRAMS[program].flags if wanted[flag]]
             try:
-                done = run_program(program, comm, [f"{program}.inp"], "if it fits" if resume else "never")
+                done = run_program(program, comm, [f"{program}.inp"], flags, "if it fits")
             except DamagedFile:
                 comm.on_root(_forget_matrices)
                 raise
@@ -73,6 +81,21 @@ def _enter(folder: Path) -> list[str]:
             _read_control(program, lenient=True)
         return programs
     raise InputError(f"{folder}: found none of {', '.join(f'{name}.inp' for name in _CHAIN)}; `mag3d init` writes them")
+
+
+def _require_room(comm: Communicator, programs: list[str]) -> bool:
+    """Refuse an inversion that cannot fit before the steps that lead up to it. Flat ground is close enough for that."""
+
+    def header(program: str) -> MatrixHeader:
+        control = _read_control(program, lenient=True)
+        terrain, survey = Terrain.of(read_mesh(control.site.mesh)), read_survey(control.site.observations)
+        return MatrixHeader(terrain, survey.with_data(None), 1 if program == "magsen3d" else 3, control.compression)
+
+    for building, inverting in ("magsen3d", "maginv3d"), ("mvisen", "mviinv"):
+        if {building, inverting} <= set(programs):
+            job = comm.from_root(lambda: header(building))  # noqa: B023
+            require_room(comm, job, job.engine(comm).costs(), "the inversion", streamed=True)
+    return True
 
 
 def _read_control(program: str, lenient: bool = False) -> Any:

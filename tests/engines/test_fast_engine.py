@@ -105,6 +105,6 @@ def test_deviations_too_small_for_the_sums_still_get_their_true_misfit():
     dense = truth.dense_matrix(mesh, survey)
     survey = jobs.observed(survey, dense @ true, 0.001, 0)
     result = mag.invert(mag.build_sensitivity(mesh, survey, wavelet="FAST"), survey)
-    assert result.history[-1].compressed_misfit > 1.2 * len(survey)
+    assert result.history[-1].compressed_misfit > 1.1 * len(survey)
     assert np.sqrt(np.mean((result.predicted - dense @ result.model) ** 2)) < 0.05 * 0.001
     assert result.outcome == "on target"

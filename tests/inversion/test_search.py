@@ -1,4 +1,4 @@
-"""Each rule of the search for beta, on a made-up misfit curve with no operator: it works, and fails without the rule."""
+"""Each rule of the search for beta, on a made-up misfit curve: it works, and fails without the rule."""
 
 import math
 from typing import NamedTuple

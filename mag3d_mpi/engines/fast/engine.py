@@ -9,7 +9,7 @@ from ...parallel.communicator import Communicator
 from ...parallel.slab import Slab
 from ...progress import size
 from ..header import MatrixHeader
-from ..protocol import Built, Costs, Operator, Reader, Writer
+from ..protocol import Built, Costs, Journal, Operator, Reader, Writer
 from .layout import STANDARD, Layout, Precision
 
 log = logging.getLogger(__name__)
@@ -52,8 +52,8 @@ class FastEngine:
             remedy=_REMEDY,
         )
 
-    def build(self, weights: Array | None, writer: Writer | None, to_file: bool) -> Built:
-        return Built(None if to_file else self.open())
+    def build(self, weights: Array | None, writer: Writer | None, journal: Journal | None) -> Built:
+        return Built(None if journal else self.open())
 
     def read_index(self, reader: Reader | None) -> None:
         pass

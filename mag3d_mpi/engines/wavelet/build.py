@@ -1,8 +1,10 @@
 """Building the matrix: rank 0 deals out rows in rounds, and takes them back a block at a time."""
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +12,20 @@ from ...compiled.arrays import aligned
 from ...errors import Mag3dError
 from ...mesh import Array
 from ...parallel.communicator import Communicator
+from ...parallel.launch import whole_setting
 from ...physics import panels
 from ...physics.stations import Receivers
 from ...progress import Progress
 from ...survey import spread_over
 from ..header import MatrixHeader
+from ..protocol import Journal, Writer
 from .matrix import BLOCK_ENTRIES, Block, RowIndex
 from .rows import RowBuilder
 from .transform import Bases
 
+log = logging.getLogger(__name__)
+
+_PART_SECONDS = 60  # of building between the parts that are kept for --resume
 _SHORTEST_ROUND, _LONGEST_ROUND = 0.03, 0.5  # seconds
 _ROWS_A_TASK = 32
 _ROWS_A_SUM = 512  # float32 sums stay accurate over this many
@@ -34,6 +41,14 @@ class BuiltRows:
     index: RowIndex
     kept: list[tuple[int, Block]]
     mean_sensitivity: Array | None
+
+
+class Output(NamedTuple):
+    """Rank 0's matrix file, the journal of its finished parts, and a checksum of what the rows depend on."""
+
+    writer: Writer | None
+    journal: Journal
+    inputs: int
 
 
 class RankBuilder:
@@ -82,16 +97,11 @@ class RankBuilder:
             builder.magnitudes.fill(0)
         self._unsummed = 0
 
-    def mean_sensitivity(self) -> Array | None:
-        """Ends the building, and frees its work space first."""
+    def take_magnitudes(self) -> Array:
+        """The sum over all ranks of |G| / V, as panels, for the rows built since the last call."""
         self._sum_magnitudes()
-        self._builders.clear()
-        if self._header.components > 1:
-            return None
-        self._comm.allreduce(self._magnitudes)
-        if not self._comm.is_root:
-            return None
-        return panels.from_panels(self._magnitudes, self._header.terrain.mesh)[0] / self._header.rows
+        taken, self._magnitudes = self._magnitudes, np.zeros(self._magnitudes.shape, np.float32)
+        return self._comm.allreduce(taken)
 
 
 def _scales(header: MatrixHeader, weights: Array) -> Array:
@@ -100,44 +110,84 @@ def _scales(header: MatrixHeader, weights: Array) -> Array:
     return panels.to_panels(scales[None])
 
 
-def build_rows(
-    comm: Communicator, header: MatrixHeader, builder: RankBuilder, write: Callable[[Block], None] | None
-) -> BuiltRows:
-    """Compute every row. Rank 0 calls `write` on the blocks in order; without it, each rank keeps its own."""
+def build_rows(comm: Communicator, header: MatrixHeader, builder: RankBuilder, output: Output | None) -> BuiltRows:
+    """Compute every row. Rank 0 writes the blocks in order; without an `output`, each rank keeps its own."""
     per_station, stations = header.survey.rows_per_station, len(header.survey)
-    counts, norms, dropped = np.zeros(header.rows, np.int64), np.zeros(header.rows), np.zeros(header.rows)
-    progress, dealer, done = Progress("sensitivity", stations), _Dealer(comm), 0
-    collector = _Collector(comm, header.width, write)
-    bounds = comm.broadcast(dealer.deal(stations))
+    figures = np.zeros((3, header.rows))  # each row's non-zeros, squared norm and dropped energy
+    collector, parts = _Collector(comm, header.width, output), _Parts(comm, output)
+    done = parts.replay(figures, collector.used) // per_station
+    progress, dealer, first = Progress("sensitivity", stations - done), _Dealer(comm), done
+    bounds = comm.broadcast(dealer.deal(stations - done))
     while done < stations:
         rows = slice(*(per_station * (done + bounds[comm.rank : comm.rank + 2])))
         start = time.perf_counter()
-        *arrays, norms[rows], dropped[rows] = builder.build(np.arange(rows.start, rows.stop), collector.write_waiting)
+        *arrays, norms, dropped = builder.build(np.arange(rows.start, rows.stop), collector.write_waiting)
         block = Block(*arrays)
-        counts[rows] = block.counts
+        figures[:, rows] = block.counts, norms, dropped
         reports = comm.stack(np.array([time.perf_counter() - start, len(block.values)]))
-        comm.total()
+        due = comm.agree(parts.is_due)
         done += bounds[-1]
         dealer.learn(bounds, reports[:, 0], reports[:, 1], stations - done)
         bounds = comm.broadcast(dealer.deal(stations - done))
         collector.take(rows.start, block)
-        progress.update(done)
+        if due and done < stations:
+            collector.flush()
+            parts.add(figures[:, : per_station * done], builder.take_magnitudes(), collector.used)
+        progress.update(done - first)
 
-    columns = collector.finish()
-    for figures in counts, norms, dropped:
-        comm.allreduce(figures)
+    columns, (counts, norms, dropped) = collector.finish(), comm.allreduce(figures)
     if not np.isfinite(norms).all():
         raise Mag3dError("the sensitivities overflow; check the units of the mesh, the field and the weights")
     errors = np.sqrt(np.divide(dropped, norms, out=np.zeros_like(norms), where=norms > 0))
-    return BuiltRows(RowIndex(counts, norms, errors, columns), collector.kept, builder.mean_sensitivity())
+    magnitudes, mean = builder.take_magnitudes() + parts.magnitudes, None
+    if header.components == 1 and comm.is_root:
+        mean = panels.from_panels(magnitudes, header.terrain.mesh)[0] / header.rows
+    return BuiltRows(RowIndex(counts.astype(np.int64), norms, errors, columns), collector.kept, mean)
+
+
+class _Parts:
+    """Keeps what is finished now and then, and brings back what a stopped build kept."""
+
+    def __init__(self, comm: Communicator, output: Output | None) -> None:
+        self._comm, self._output, self._rows, self.magnitudes = comm, output, 0, np.zeros((), np.float32)
+        setting = whole_setting("MAG3D_PART_SECONDS")
+        self._seconds, self._last = _PART_SECONDS if setting is None else setting, time.perf_counter()
+
+    @property
+    def is_due(self) -> bool:
+        return self._output is not None and time.perf_counter() - self._last >= self._seconds
+
+    def replay(self, figures: Array, used: Array) -> int:
+        """Returns how many rows are done. Their figures are rank 0's."""
+
+        def read() -> int:
+            for part in output.journal.replay(output.writer, output.inputs) if output else ():
+                start, self._rows = self._rows, self._rows + part["figures"].shape[1]
+                figures[:, start : self._rows], self.magnitudes = part["figures"], self.magnitudes + part["magnitudes"]
+                used[part["used"]] = True
+            return self._rows
+
+        output = self._output
+        self._rows = self._comm.from_root(read)
+        if self._rows:
+            log.info("resuming after %s of %s rows", f"{self._rows:,}", f"{figures.shape[1]:,}")
+        return self._rows
+
+    def add(self, figures: Array, magnitudes: Array, used: Array) -> None:
+        assert self._output
+        writer, journal, inputs = self._output
+        part = {"figures": self._comm.allreduce(figures[:, self._rows :].copy()), "magnitudes": magnitudes}
+        self._comm.on_root(lambda: journal.add(writer, inputs, part | {"used": np.flatnonzero(used).astype(np.uint32)}))
+        self._rows, self._last = figures.shape[1], time.perf_counter()
+        self.magnitudes = self.magnitudes + magnitudes if self._comm.is_root else self.magnitudes
 
 
 class _Collector:
     """Takes each round's blocks. Rank 0 holds the last two back, to write while the next round is computed."""
 
-    def __init__(self, comm: Communicator, width: int, write: Callable[[Block], None] | None) -> None:
-        self._comm, self._write = comm, write
-        self._used = np.zeros(width if comm.is_root or not write else 0, bool)
+    def __init__(self, comm: Communicator, width: int, output: Output | None) -> None:
+        self._comm, self._output = comm, output
+        self.used = np.zeros(width if comm.is_root or not output else 0, bool)
         self._waiting: list[Block] = []
         self._failure: Mag3dError | None = None
         self.kept: list[tuple[int, Block]] = []
@@ -145,9 +195,9 @@ class _Collector:
     def take(self, first_row: int, own: Block) -> None:
         comm = self._comm
         comm.raise_together(self._failure)
-        if not self._write:
+        if not self._output:
             self.kept.append((first_row, own))
-            self._used[own.columns] = True
+            self.used[own.columns] = True
         elif not comm.is_root:
             comm.send(0, own)
         else:
@@ -157,20 +207,24 @@ class _Collector:
 
     def write_waiting(self, leave: int = 0) -> None:
         """After a failure blocks are still taken, so that no rank hangs, until all can be told."""
-        while self._write and len(self._waiting) > leave:
+        while self._output and len(self._waiting) > leave:
             block = self._waiting.pop(0)
-            self._used[block.columns] = True
+            self.used[block.columns] = True
             try:
-                if not self._failure:
-                    self._write(block)
+                if not self._failure and self._output.writer:
+                    self._output.writer.append("columns", block.columns)
+                    self._output.writer.append("values", block.values)
             except Mag3dError as error:
                 self._failure = error
 
-    def finish(self) -> Array:
-        """The columns that any row uses."""
+    def flush(self) -> None:
         self.write_waiting()
         self._comm.raise_together(self._failure)
-        used = self._used if self._write else self._comm.allreduce(self._used.astype(np.int32))
+
+    def finish(self) -> Array:
+        """The columns that any row uses."""
+        self.flush()
+        used = self.used if self._output else self._comm.allreduce(self.used.astype(np.int32))
         return self._comm.broadcast(np.flatnonzero(used).astype(np.uint32))
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import zlib
 from dataclasses import fields
 from functools import cached_property
 
@@ -13,9 +14,9 @@ from ...parallel.communicator import Communicator
 from ...parallel.slab import Slab
 from ...progress import Progress, phase, size
 from ..header import MatrixHeader
-from ..protocol import Built, Costs, Operator, Reader, Writer
+from ..protocol import Built, Costs, Journal, Operator, Reader, Writer
 from .basis import NO_WAVELET, AxisBasis, axis_basis
-from .build import RankBuilder, build_rows
+from .build import Output, RankBuilder, build_rows
 from .matrix import BLOCK_ENTRIES, Block, RowIndex
 from .operator import StreamedRows, WaveletOperator, kept_rows
 from .transform import Bases
@@ -82,13 +83,8 @@ class WaveletEngine:
             remedy=_REMEDY,
         )
 
-    def build(self, weights: Array | None, writer: Writer | None, to_file: bool) -> Built:
+    def build(self, weights: Array | None, writer: Writer | None, journal: Journal | None) -> Built:
         comm, header, builder, bases = self._comm, self._header, self._builder_for(weights), self._bases
-
-        def append(block: Block) -> None:
-            assert writer
-            writer.append("columns", block.columns)
-            writer.append("values", block.values)
 
         def put_index(file: Writer) -> None:
             for group, parts in zip((*_AXES, "index"), (*bases, index)):
@@ -96,7 +92,9 @@ class WaveletEngine:
                     file.put(f"{group}/{name}", values)
 
         with phase("rows"):
-            built = build_rows(comm, header, builder, append if to_file else None)
+            built = build_rows(
+                comm, header, builder, Output(writer, journal, self._checksum(weights)) if journal else None
+            )
         index = self._index = built.index
         nonzeros, dense = max(int(index.counts.sum()), 1), header.rows * header.components * header.terrain.ground_count
         log.info(
@@ -107,12 +105,29 @@ class WaveletEngine:
             index.errors.max(),
             index.errors.mean(),
         )
-        if to_file:
+        if journal:
             comm.use_on_root(writer, put_index)
             return Built(None, built.mean_sensitivity)
         slab = Slab(comm, header.terrain.mesh)
         scale = slab.scatter(None if weights is None else weights / weights.max())
         return Built(WaveletOperator(slab, header, bases, index, scale, kept_rows(header, index, built.kept)))
+
+    def _checksum(self, weights: Array | None) -> int:
+        """Of all that the rows depend on. A vector matrix's weights follow from the rest."""
+        header, mesh, survey = self._header, self._header.terrain.mesh, self._header.survey
+        arrays = [
+            mesh.origin,
+            *mesh.local_nodes,
+            header.terrain.air_cells,
+            survey.stations,
+            survey.projections,
+            header.sources,
+        ]
+        arrays += [basis.factors for basis in self._bases]
+        total = zlib.crc32(repr(header.compression).encode())
+        for part in arrays if weights is None or header.components > 1 else [*arrays, weights]:
+            total = zlib.crc32(np.ascontiguousarray(part).data, total)
+        return total
 
     def read_index(self, reader: Reader | None) -> None:
         def read(group: str, kind: type) -> object:

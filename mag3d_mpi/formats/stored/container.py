@@ -3,11 +3,12 @@
 HDF5's 1.10 format checksums its own structure, and each array carries a CRC-32 of its bytes.
 """
 
+import errno
 import io
 import json
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,7 @@ class Writer:
     def __init__(self, path: FilePath, raw: _ForgivingFile, file: Any) -> None:
         self._path, self._raw, self._file = path, raw, file
         self.checksums: dict[str, int] = {}
+        self.lengths: dict[str, int] = {}  # of the arrays that are appended to
 
     def put(self, name: str, values: Array) -> None:
         self._file.create_dataset(name, data=values, track_times=False)
@@ -69,9 +71,12 @@ class Writer:
         dataset = self._file[name]
         start = len(dataset)
         dataset.resize((start + len(values),))
-        dataset[start:] = values
+        dataset[start:], self.lengths[name] = values, len(dataset)
         self.checksums[name] = checksum(values, self.checksums.get(name, 0))
         self._check()
+
+    def appended(self, name: str, start: int, stop: int) -> Array:
+        return np.asarray(self._file[name][start:stop])
 
     def _check(self) -> None:
         if self._raw.failure:
@@ -100,16 +105,21 @@ class Reader:
         import h5py
 
         self.path, self._remedy = path, remedy
-        try:
-            with Path(path).open("rb") as file:
-                signature = file.read(len(_SIGNATURE))
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-        if signature != _SIGNATURE:
-            raise InputError(f"{path}: is not a {kind} (UBC's binary files are undocumented); {remedy}")
+        # Through Python's file, HDF5 takes no lock, and does not mind that the process has the file open otherwise.
         with self.guarded():
-            self._file = h5py.File(path, "r", locking=False)
+            self._raw = Path(path).open("rb")  # noqa: SIM115
+        with ExitStack() as refused, self.guarded():
+            refused.callback(self._raw.close)
+            if self._raw.read(len(_SIGNATURE)) != _SIGNATURE:
+                raise InputError(f"{path}: is not a {kind} (UBC's binary files are undocumented); {remedy}")
+            self._file = h5py.File(self._raw, "r")
+            refused.callback(self._file.close)
             found, self.version = self._file.attrs["kind"].decode(), int(self._file.attrs["format_version"])
+            self._require(found, kind, newest)
+            refused.pop_all()
+
+    def _require(self, found: str, kind: str, newest: int) -> None:
+        path = self.path
         if found != kind:
             raise InputError(f"{path}: found a {found}, expected a {kind}")
         if self.version > newest:
@@ -123,11 +133,17 @@ class Reader:
             yield
         except InputError:
             raise
-        except (OSError, KeyError, ValueError, RuntimeError, TypeError, AttributeError):
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError, AttributeError, OverflowError) as error:
+            # A damaged address makes an impossible seek. Any other failure of the system is no fault of the file.
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
+            if "already open for write" in str(error):
+                raise InputError(f"{self.path}: cannot be read: another program has it open for writing") from None
             raise DamagedFile(f"{self.path}: is cut short or damaged; {self._remedy}") from None
 
     def close(self) -> None:
         self._file.close()
+        self._raw.close()
 
     def stored_checksum(self, name: str) -> int:
         with self.guarded():
