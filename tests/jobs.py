@@ -109,6 +109,15 @@ def run(program, *arguments, ranks=0, **options):
     return call(command(program, *arguments, ranks=ranks), **options)
 
 
+def rank_pid(launcher, rank):
+    pids = [launcher.pid]
+    for pid in pids:
+        pids += map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    return next(
+        pid for pid in pids if f"PMI_RANK={rank}".encode() in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+    )
+
+
 def misfit_per_datum(predicted="maginv3d.pre", observations="obs.mag"):
     survey = mag.read_survey(observations)
     return np.mean(((mag.read_survey(predicted).data - survey.data) / survey.deviations) ** 2)

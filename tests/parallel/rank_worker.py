@@ -13,7 +13,14 @@ from mag3d_mpi.parallel import mpi
 def figures(comm, stations):
     mesh, random = jobs.small_mesh(19, 3, 9), np.random.default_rng(0)
     survey, found = jobs.grid_survey(mesh, stations), {}
+    long = jobs.small_mesh(3, 150, 4)  # the fine levels reach only a rank's neighbours
+    lines = jobs.grid_survey(long, 5 * stations, amplitude=True)
+    lines = mag.Survey(jobs.FIELD, np.r_[lines.stations[stations * 20 :], [long.origin + 3000]], amplitude=True)
     for name, matrix in {
+        "FAST": mag.build_sensitivity(mesh, survey, wavelet="FAST", comm=comm),
+        "FAST long": mag.build_sensitivity(
+            long, lines, vector=True, wavelet="FAST", topography=jobs.slope(long), comm=comm
+        ),
         "built": mag.build_sensitivity(mesh, survey, comm=comm),
         "vector": mag.build_sensitivity(mesh, survey, vector=True, comm=comm),
         "read": mag.read_sensitivity("maginv3d.mtx", comm=comm),

@@ -23,16 +23,22 @@ OPEN_MPIEXEC = [OPEN_MPI[0], "--allow-run-as-root", "--oversubscribe", "--mca", 
 OPEN_MPIEXEC += ["--mca", "oob_tcp_if_include", "lo", "-n", "2"]
 
 
-@pytest.mark.parametrize(("ranks", "stations"), [(2, 6), (7, 2)])
+@pytest.mark.parametrize(("ranks", "stations"), [(3, 6), pytest.param(7, 2, marks=pytest.mark.slow)])
 def test_the_operator_agrees_across_rank_counts_even_with_more_ranks_than_data_or_planes(finished, ranks, stations):
     from rank_worker import figures
 
-    call([BIN / "mpiexec", "-n", ranks, sys.executable, Path(__file__).with_name("rank_worker.py"), stations])
+    call(
+        [BIN / "mpiexec", "-n", ranks, sys.executable, Path(__file__).with_name("rank_worker.py"), stations],
+        env={"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
     for name, expected in figures(None, stations).items():
         for rank in 0, ranks - 1:
-            assert truth.distance(np.load(f"rank{rank}.npz")[name], expected) < 1e-12, name
+            assert truth.distance(np.load(f"rank{rank}.npz")[name], expected) < (1e-5 if "FAST" in name else 1e-12), (
+                name
+            )
 
 
+@pytest.mark.slow
 def test_a_matrix_from_any_ranks_inverts_alike_on_any_other(finished):
     alone, matrix = np.loadtxt("maginv3d.sus"), mag.read_sensitivity("maginv3d.mtx")
     Path("machine.txt").write_text("localhost:13\n")
@@ -117,6 +123,7 @@ def two_hosts(tmp_path):
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_a_second_host_needs_none_of_the_jobs_files(two_hosts, _finished):
     job, launch, _ = two_hosts
     jobs.write_job(job, *jobs.block_job()[:2])
@@ -125,6 +132,7 @@ def test_a_second_host_needs_none_of_the_jobs_files(two_hosts, _finished):
     assert truth.distance(np.loadtxt(job / "maginv3d.sus"), np.loadtxt(_finished / "maginv3d.sus")) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_cut_link_ends_the_job_with_a_cause_and_it_resumes(two_hosts):
     job, launch, names = two_hosts
     jobs.write_job(job, *jobs.block_job(jobs.small_mesh(30, 30, 12), 14)[:2])

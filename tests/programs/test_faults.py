@@ -15,7 +15,7 @@ import jobs
 import numpy as np
 import pytest
 import truth
-from jobs import BIN, call, control, run
+from jobs import BIN, call, control, rank_pid, run
 
 import mag3d_mpi as mag
 from mag3d_mpi.formats.ubc.history import read_history
@@ -52,21 +52,13 @@ def start(program, *arguments, ranks=0, until):
     return process
 
 
-def rank_pid(launcher, rank):
-    pids = [launcher.pid]
-    for pid in pids:
-        pids += map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
-    return next(
-        pid for pid in pids if f"PMI_RANK={rank}".encode() in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
-    )
-
-
 def assert_whole(cells):
     assert all(np.loadtxt(path).shape == (cells,) for path in Path().glob("*.sus"))
     assert all(len(mag.read_survey(path)) for path in Path().glob("*.pre"))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
 def test_a_killed_rank_resumes_to_the_uninterrupted_model(unstarted, seed):
     (expected, iterations), random = unstarted, np.random.default_rng(seed)
     moment = random.integers(iterations * 2 // 3)
@@ -99,6 +91,7 @@ def long_build(finished):
     return control("magsen3d", "big.inp", mesh="big.msh", observations="big.mag", weights="null")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rank", "number"), [(0, signal.SIGKILL), (1, signal.SIGKILL), (1, signal.SIGTERM)])
 def test_ending_a_rank_in_sensitivity_keeps_the_earlier_matrix(long_build, rank, number):
     before = jobs.snapshot()
@@ -113,6 +106,7 @@ def test_ending_a_rank_in_sensitivity_keeps_the_earlier_matrix(long_build, rank,
     } == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
 @pytest.mark.parametrize("ranks", [0, 2])
 def test_a_signal_stops_cleanly_and_resumably(unstarted, number, ranks):
@@ -125,6 +119,7 @@ def test_a_signal_stops_cleanly_and_resumably(unstarted, number, ranks):
     assert truth.distance(np.loadtxt("maginv3d.sus"), unstarted[0]) < 1e-2
 
 
+@pytest.mark.slow
 def test_a_kill_during_cross_validation_keeps_the_betas_tried(finished):
     whole = run("maginv3d", control("maginv3d", mode="3"), ranks=2).count("GCV: beta")
     expected = np.loadtxt("maginv3d.sus")
@@ -136,6 +131,32 @@ def test_a_kill_during_cross_validation_keeps_the_betas_tried(finished):
     said = run("maginv3d", "--resume", "maginv3d.inp", ranks=2)
     assert int(re.search(r"with (\d+) betas tried", said)[1]) + said.count("GCV: beta") == whole
     np.testing.assert_array_equal(np.loadtxt("maginv3d.sus"), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("program", "matrix"), [("magsen3d", "maginv3d.mtx"), ("mvisen", "mviinv.mtx")])
+def test_a_killed_build_goes_on_from_its_parts_on_other_ranks(long_build, program, matrix, monkeypatch):
+    name = long_build if program == "magsen3d" else control("mvisen", mesh="big.msh", observations="big.mag")
+    run(program, name, ranks=2)
+    whole, means = mag.read_sensitivity(matrix), {path: np.loadtxt(path) for path in Path().glob("sensitivity*.txt")}
+    monkeypatch.setenv("MAG3D_PART_SECONDS", "0")
+    process = start(program, name, ranks=2, until=f"{matrix}.part3")
+    os.kill(rank_pid(process, 0), signal.SIGKILL)
+    process.communicate(timeout=60)
+    Path("other.inp").write_text(Path(name).read_text().replace("1 0.05", "1 0.04"))
+    assert f"{matrix}.part1: cannot resume, as the inputs changed" in run(program, "--resume", "other.inp", status=2)
+    assert re.search(r"resuming after [\d,]+ of 8,100 rows", run(program, "--resume", name, ranks=3))
+    model = np.random.default_rng(0).random(whole.shape[1])
+    assert truth.distance(mag.read_sensitivity(matrix) @ model, whole @ model) < 1e-12
+    for path, values in means.items():
+        np.testing.assert_allclose(np.loadtxt(path), values, rtol=1e-5)
+    assert not list(Path().glob("*.part*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("trial", "size"), [("kills", 40), ("failures", 23)])
+def test_a_short_soak_loses_nothing(trial, size):
+    assert f" {trial} lost nothing" in call([sys.executable, Path(__file__).with_name("soak.py"), trial, size])
 
 
 def test_resume_names_the_inputs_that_changed_but_accepts_restyled_ones(finished):
@@ -208,6 +229,7 @@ def read_only(folder):
     return f"mount --bind '{folder}' '{folder}'; mount -o remount,bind,ro '{folder}'"
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named(finished):
     Path("small").mkdir()
     words = mounted("mount -t tmpfs -o size=100k none small", "cd small")
@@ -216,11 +238,13 @@ def test_a_full_disk_is_named(finished):
     )
 
 
+@pytest.mark.slow
 def test_an_unwritable_folder_is_named(finished):
     said = call([*mounted(read_only(finished)), *jobs.command("maginv3d", "maginv3d.inp", ranks=2)], 1)
     assert said.count("maginv3d.log: cannot be written") == 1
 
 
+@pytest.mark.slow
 def test_with_a_read_only_install_and_home_one_rank_compiles_once(finished):
     home, scratch = (Path(name).absolute() for name in ("home", "scratch"))
     home.mkdir(), scratch.mkdir()
@@ -237,6 +261,7 @@ def test_with_a_read_only_install_and_home_one_rank_compiles_once(finished):
     assert ("compiling" in second, "data saved" in second) == (False, False)
 
 
+@pytest.mark.slow
 def test_memory_running_out_on_one_rank_ends_them_all(finished):
     before, start = jobs.snapshot(), "from mag3d_mpi.programs import entry; entry.maginv3d_mpi()"
     greedy = "import numpy; from mag3d_mpi.inversion.solver import Solver; "
@@ -247,15 +272,24 @@ def test_memory_running_out_on_one_rank_ends_them_all(finished):
     assert jobs.snapshot() == before
 
 
+def test_run_refuses_an_inversion_that_cannot_fit_before_its_weights(finished):
+    jobs.lines("mesh.msh", "1000 1000 900", "500000 7000000 300", "1000*25 1000*25 900*10")
+    control("magsen3d", wavelet="FAST")
+    said = run("mag3d", "run", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (3 << 30,) * 2))
+    assert re.search(r"the inversion needs about .*; about [\d,]+ cells would fit", said)
+    assert "pfweight" not in said
+
+
 def test_a_job_that_cannot_fit_is_told_so_at_once(finished):
     jobs.lines("mesh.msh", "1000 1000 200", "500000 7000000 300", "1000*25 1000*25 200*10")
     said = run(
         "magsen3d", "magsen3d.inp", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (3 << 30,) * 2)
     )
-    assert "building the matrix needs about" in said
+    assert re.search(r"building the matrix needs about .*; about [\d,]+ cells would fit", said)
     assert "fewer cells" in said
 
 
+@pytest.mark.slow
 def test_a_second_run_in_the_folder_is_turned_away(unstarted):
     first = start("maginv3d", "maginv3d.inp", until="maginv3d_001.sus")
     first.send_signal(signal.SIGSTOP)

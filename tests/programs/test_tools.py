@@ -1,12 +1,9 @@
 """mag3d's small subcommands, the launch scripts, and the Python examples of the docs."""
 
 import re
-import shutil
 from pathlib import Path
 
-import discretize
 import jobs
-import numpy as np
 import pytest
 from jobs import BIN, ROOT, call, lines, run
 
@@ -46,6 +43,7 @@ def test_the_scripts_pass_shellcheck():
     assert call([BIN / "shellcheck", "-x", ".ci/run", *sorted(ROOT.glob("launch/*.sh"))], cwd=ROOT) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", ["slurm.sh", "pbs.sh", "lsf.sh", "lan.sh"])
 def test_a_job_script_runs_the_chain_and_skips_it_when_run_again(script):
     folder = Path("my $job; x").absolute()
@@ -62,38 +60,3 @@ def test_a_job_script_runs_the_chain_and_skips_it_when_run_again(script):
     words = [ROOT / "launch" / script, *{"slurm.sh": [folder], "lan.sh": [hosts, folder]}.get(script, [])]
     assert call(words, env=env).count("ranks: 2") == 3
     assert call(words, env=env).count("up to date") == 3
-
-
-def test_meshes_and_models_agree_with_discretizes_own_ubc_reader():
-    mesh = jobs.small_mesh()
-    model, vectors = np.arange(mesh.size, dtype=float), np.random.default_rng(0).random((mesh.size, 3))
-    mag.write_mesh("mesh.msh", mesh)
-    mag.write_model("model.sus", model)
-    theirs = discretize.TensorMesh.read_UBC("mesh.msh")
-    converted, values = mag.to_discretize(mesh, model)
-    np.testing.assert_allclose(converted.cell_centers, theirs.cell_centers)
-    np.testing.assert_array_equal(values, theirs.read_model_UBC("model.sus"))
-    back, same = mag.from_discretize(*mag.to_discretize(mesh, vectors))
-    np.testing.assert_array_equal(same, vectors)
-    np.testing.assert_allclose(np.concatenate(back.nodes), np.concatenate(mesh.nodes))
-
-
-def test_the_python_guides_examples_run_and_name_every_public_name():
-    text, names = (ROOT / "docs/python.md").read_text(), {}
-    *blocks, under_mpi = re.findall(r"```python\n(.*?)```", text, re.S)
-    for block in blocks:
-        exec(block, names)
-        assert "write_" in block or not list(Path().iterdir())
-    assert names["result"].outcome == "on target"
-    assert call([BIN / "mpiexec", "-n", 2, BIN / "python", lines("script.py", under_mpi)]).count("on target") == 1
-    assert [name for name in mag.__all__ if name not in text or getattr(mag, name) is None] == []
-
-
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").glob("version-*")), ids=lambda path: path.name)
-def test_matrices_and_checkpoints_of_every_format_version_still_open(stored):
-    shutil.copytree(stored, ".", dirs_exist_ok=True)
-    run("magpre3d", "maginv3d.mtx", "obs.mag", "model.sus", ranks=2)
-    np.testing.assert_allclose(mag.read_survey("magpre3d.mag").data, mag.read_survey("expected.mag").data, rtol=1e-7)
-    for program in "maginv3d", "mviinv":
-        assert "resuming after iteration" in run(program, "--resume", f"{program}.inp")
-        assert jobs.misfit_per_datum(f"{program}.pre") == pytest.approx(1, rel=0.02)

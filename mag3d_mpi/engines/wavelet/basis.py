@@ -47,6 +47,9 @@ class AxisBasis:
         return np.array([slots[slot] for slot in self.outputs])
 
 
+Bases = tuple[AxisBasis, AxisBasis, AxisBasis]  # north, east, down
+
+
 def axis_basis(length: int, wavelet: str) -> AxisBasis:
     steps: list[Step] = []
     smooth, details = list(range(length)), list[int]()

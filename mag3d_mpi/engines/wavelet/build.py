@@ -19,9 +19,9 @@ from ...progress import Progress
 from ...survey import spread_over
 from ..header import MatrixHeader
 from ..protocol import Journal, Writer
+from .basis import Bases
 from .matrix import BLOCK_ENTRIES, Block, RowIndex
 from .rows import RowBuilder
-from .transform import Bases
 
 log = logging.getLogger(__name__)
 

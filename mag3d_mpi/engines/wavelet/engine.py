@@ -1,10 +1,14 @@
-"""Building, storing and opening the compressed matrix, and what that costs."""
+"""Building, storing and opening the compressed matrix, and what that costs.
+
+The modules with kernels are imported where they are used, so that a program compiles only its own.
+"""
 
 import logging
 import time
 import zlib
 from dataclasses import fields
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +19,11 @@ from ...parallel.slab import Slab
 from ...progress import Progress, phase, size
 from ..header import MatrixHeader
 from ..protocol import Built, Costs, Journal, Operator, Reader, Writer
-from .basis import NO_WAVELET, AxisBasis, axis_basis
-from .build import Output, RankBuilder, build_rows
+from .basis import NO_WAVELET, AxisBasis, Bases, axis_basis
 from .matrix import BLOCK_ENTRIES, Block, RowIndex
-from .operator import StreamedRows, WaveletOperator, kept_rows
-from .transform import Bases
+
+if TYPE_CHECKING:
+    from .build import RankBuilder
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +47,9 @@ class WaveletEngine:
         shape, wavelet = self._header.terrain.mesh.shape, self._header.compression.wavelet
         return self._comm.from_root(lambda: tuple(axis_basis(length, wavelet) for length in shape))  # type: ignore[return-value]
 
-    def _builder_for(self, weights: Array | None) -> RankBuilder:
+    def _builder_for(self, weights: Array | None) -> "RankBuilder":
+        from .build import RankBuilder
+
         if self._builder is None:
             prepare_kernels(self._comm)
             self._builder = RankBuilder(self._comm, self._header, self._bases, weights)
@@ -84,6 +90,8 @@ class WaveletEngine:
         )
 
     def build(self, weights: Array | None, writer: Writer | None, journal: Journal | None) -> Built:
+        from .build import Output, build_rows
+
         comm, header, builder, bases = self._comm, self._header, self._builder_for(weights), self._bases
 
         def put_index(file: Writer) -> None:
@@ -108,6 +116,9 @@ class WaveletEngine:
         if journal:
             comm.use_on_root(writer, put_index)
             return Built(None, built.mean_sensitivity)
+        from .operator import WaveletOperator, kept_rows
+
+        prepare_kernels(comm)
         slab = Slab(comm, header.terrain.mesh)
         scale = slab.scatter(None if weights is None else weights / weights.max())
         return Built(WaveletOperator(slab, header, bases, index, scale, kept_rows(header, index, built.kept)))
@@ -139,6 +150,8 @@ class WaveletEngine:
         )
 
     def open(self, reader: Reader | None, scale: Array | None, streamed: bool = False) -> Operator:
+        from .operator import StreamedRows, WaveletOperator
+
         comm, header, index = self._comm, self._header, self._index
         assert index and scale is not None
         nonzeros, place = int(index.counts.sum()), "left on disk" if streamed else "held in memory"

@@ -10,8 +10,8 @@ import numpy as np
 from ...compiled.arrays import WIDE_LANES, aligned_zeros
 from ...mesh import Array
 from ...parallel.threads import Team, shares
-from .basis import AxisBasis, Step
-from .transform import Bases, Program, pack, transform_middle_axis, work_space
+from .basis import AxisBasis, Bases, Step
+from .transform import Program, pack, transform_middle_axis, work_space
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from ...parallel.slab import Slab
 from ..header import MatrixHeader
 from ..protocol import Reader
 from . import products
+from .basis import Bases
 from .matrix import BLOCK_ENTRIES, Block, RowIndex, balanced_bounds
 from .model import SlabTransform
 from .products import SparseRows
-from .transform import Bases
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,9 +28,10 @@ from ...mesh import Array
 from ...physics import panels
 from ...physics.stations import Receivers
 from ..header import MatrixHeader
+from .basis import Bases
 from .matrix import exact_reach, limits
 from .threshold import cut_for, energy_up_to, largest_energy
-from .transform import Bases, SingleProgram, run, whole_axis, work_space
+from .transform import SingleProgram, run, whole_axis, work_space
 
 _WEAK_SHARE = 0.03  # of the allowed error energy, for whole layers and again for whole lines
 _ROOM = 1 << 16  # non-zeros gathered before they are handed over

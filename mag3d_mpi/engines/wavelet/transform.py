@@ -10,9 +10,8 @@ from ...compiled.arrays import LANES, WIDE_LANES, Double1, Double2, Double3, Ind
 from ...compiled.kernel import helper, kernel
 from ...compiled.lanes import filled, item, lane_count, load, store
 from ...mesh import Array
-from .basis import AxisBasis, Step
+from .basis import AxisBasis, Bases, Step
 
-Bases = tuple[AxisBasis, AxisBasis, AxisBasis]  # north, east, down
 _UNROLLED_TAPS = 4  # daub2, the default
 
 
