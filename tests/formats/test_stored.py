@@ -78,6 +78,9 @@ def test_a_failing_disk_is_named_and_the_file_not_blamed(finished, monkeypatch, 
                 raise OSError(errno.ESTALE, "Stale file handle")
             return super().readinto(buffer)
 
-    monkeypatch.setattr(Path, "open", lambda path, mode: Failing(path))
+    usual = Path.open
+    monkeypatch.setattr(
+        Path, "open", lambda path, mode, **more: Failing(path) if mode == "rb" else usual(path, mode, **more)
+    )
     with pytest.raises(mag.InputError, match=r"maginv3d.mtx: cannot be read: Stale file handle"):
         mag.read_sensitivity("maginv3d.mtx")

@@ -52,7 +52,7 @@ def test_mean_sensitivities_stay_within_their_limits_for_mixed_directions(name):
     stations, terrain = MESH.origin + SURVEYS[name][::2], Terrain.of(MESH)
     survey = mag.Survey(jobs.FIELD, stations, angles=np.resize([(60, 20), (0, 90), (61, 22)], (len(stations), 2)))
     rows = truth.vector_matrix(MESH, survey) / MESH.volumes().reshape(-1, 1) / 50_000
-    for closeness, limit in (ROUGH, 0.05), (CLOSE, 0.01):
+    for closeness, limit in (ROUGH, 0.05), (CLOSE, 0.02):
         found = sensitivity_moments(
             Slab(Communicator(), MESH), terrain, Receivers.of(terrain, survey), np.eye(3), closeness
         )

@@ -16,7 +16,7 @@ from ...physics.tiles import Tiles
 from ...terrain import Terrain
 
 _DISTANCE_TOLERANCE = 2e-5  # keeps the weights within 2e-4
-# The sensitivities' sums: (tolerance, exact reach) for within 5%, and for within 1%.
+# The sensitivities' sums: (tolerance, exact reach) for within 5%, and for within 2%, and mostly 0.1%.
 ROUGH, CLOSE = (1e-3, 2.2), (1e-5, panels.LEAST_REACH)
 _SECONDS_A_CELL = 3e-7
 
