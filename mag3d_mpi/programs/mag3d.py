@@ -92,7 +92,12 @@ def _plot_options(add: Callable[..., Any]) -> None:
 
 def _export_options(add: Callable[..., Any]) -> None:
     _result_options(add)
-    add("--format", nargs="+", choices=("vtk", "netcdf", "csv"), default=["vtk", "netcdf", "csv"], help="default: all")
+    formats = "vtk", "netcdf", "csv", "geoh5", "omf", "geotiff"
+    add("--format", nargs="+", choices=formats, help="default: vtk, netcdf and csv")
+    add("--elevation", nargs="+", type=_FINITE, default=[], help="of GeoTIFF slices (default: every layer)")
+    add("--depth", nargs="+", type=_number(0, 1e9), default=[], help="of GeoTIFF slices, below the ground")
+    add("--crs", help="the coordinate system of the mesh, as EPSG:28354 (default: FOLDER/crs.prj)")
+    add("--regular", action="store_true", help="keep only the core of equal cells, for programs that need them")
     add("--out", type=Path, help="the folder for the files (default: FOLDER)")
 
 
@@ -125,7 +130,7 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "run": ("run", _run_options, "run a folder's chain, alone or under mpiexec, and write its report"),
     "report": ("tools", _report_options, "write a one-file interactive page about a run"),
     "plot": ("tools", _plot_options, "write a run's maps and sections as PNG or PDF"),
-    "export": ("tools", _export_options, "write a run's model as VTK, NetCDF and CSV"),
+    "export": ("tools", _export_options, "write a run's model as VTK, NetCDF, CSV, geoh5, OMF or GeoTIFF"),
     "example": ("tools", _example_options, "write a small synthetic job"),
     "plan": ("plan", _plan_options, "predict a job's matrix size, memory and time"),
     "doctor": ("doctor", lambda _: None, "check the install, and under mpiexec every host"),

@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import InputError
 from ..formats.atomic import make_folder, write_text
 from .mag3d import needing
 
@@ -55,11 +56,19 @@ def plot(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    from ..report.export import write_export
+    from ..report.export import block_model_of, coordinate_system, slice_levels, write_exports
 
-    run, folder = _run(options), make_folder(options.out or options.folder)
+    sliced = options.elevation or options.depth
+    kinds = options.format or (["geotiff"] if sliced else ["vtk", "netcdf", "csv"])
+    if sliced and "geotiff" not in kinds:
+        raise InputError("--elevation and --depth choose GeoTIFF slices, so add geotiff to --format")
     with needing("export"):
-        _tell([write_export(run, folder, kind) for kind in options.format])
+        crs = coordinate_system(options.folder, options.crs)
+        model = block_model_of(_run(options), crs)
+        if options.regular and not (model := model.regular()).ground.any():
+            raise InputError("--regular: the mesh's longest runs of equal cells hold only air")
+        levels = slice_levels(model, options.elevation, options.depth)
+        _tell(list(write_exports(model, make_folder(options.out or options.folder), kinds, levels)))
 
 
 def _tell(paths: list[Path]) -> None:
