@@ -58,6 +58,7 @@ def read_ground_model(path: FilePath, terrain: Terrain, columns: int = 1) -> Arr
     if marked.any():
         log.info("%s: %d cells marked as air count as zero", path, marked.sum())
     model[marked] = 0
+    _warn_of_unmarked_air(path, model, marked, terrain)
     return model[:, 0] if columns == 1 else model
 
 
@@ -68,6 +69,18 @@ def air_marks(model: Array) -> Array:
     if values.shape[1] == 1 and (marked | (values == AIR_VERSION_4) | (values >= 0)).all():
         marked = values < 0
     return np.asarray(marked.any(axis=1))
+
+
+def _warn_of_unmarked_air(path: FilePath, model: Array, marked: Array, terrain: Terrain) -> None:
+    """Version 4's air cannot be told from rock in a model with other negative values."""
+    if model.shape[1] > 1 or not (suspect := model.reshape(terrain.mesh.shape) == AIR_VERSION_4).any():
+        return
+    on_top = np.logical_and.accumulate(suspect | marked.reshape(suspect.shape) | ~terrain.ground(), axis=2)
+    if count := np.count_nonzero(suspect & on_top):
+        log.warning(
+            "%s: %d cells of -1 fill the tops of their columns, and may be air. They count as rock, since the model "
+            "has other negative values; give the topography, or mark air as -100", path, count,
+        )  # fmt: skip
 
 
 def read_cell_weights(path: FilePath, terrain: Terrain) -> Array:
