@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import Mag3dError
-from ..formats.atomic import replacing
+from ..formats.atomic import remove, replacing
 from ..formats.stored.checkpoint import write_checkpoint
 from ..formats.ubc.history import numbered_outputs, write_history
 from ..formats.ubc.inversion_control import Given, InversionControl
@@ -89,10 +88,7 @@ class Outputs:
                     with replacing(copy) as partial:
                         shutil.copyfile(given.source, partial)
         for path in stale:
-            try:
-                path.unlink(missing_ok=True)
-            except OSError as error:
-                raise Mag3dError(f"{path}: cannot be removed: {error.strerror}") from None
+            remove(path)
         self._cleared = True
 
     def _write_set(self, stem: str, state: State, ended: bool) -> None:

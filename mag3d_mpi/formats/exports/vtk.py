@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..atomic import patiently
 from .block_model import VECTOR, BlockModel
 
 
@@ -15,5 +16,6 @@ def write_vtk(path: Path, model: BlockModel) -> None:
     cells["ground"] = model.ground.astype(np.uint8).T
     if model.is_vector:
         cells["magnetization"] = tuple(model.cells[name].T for name in VECTOR)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:  # the library picks the suffix
-        Path(gridToVTK(f"{folder}/model", *model.nodes, cellData=cells)).replace(path)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".", ignore_cleanup_errors=True) as folder:
+        written = Path(gridToVTK(f"{folder}/model", *model.nodes, cellData=cells))  # the library picks the suffix
+        patiently(written, lambda: written.replace(path))
