@@ -114,3 +114,13 @@ def snapshot(folder="."):
         for path in Path(folder).iterdir()
         if path.is_file() and path.suffix not in (".log", ".inp")
     }
+
+
+def side_environment(name, *packages):
+    """The programs' folder of an environment of its own, for packages that would clash with ours. It is made once."""
+    folder = ROOT / f".venv-{name}"
+    if not (folder / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / BIN.name / "python", "-m", "pip", "install", "--quiet", *packages], check=True)
+        (folder / "ready").touch()
+    return folder / BIN.name

@@ -6,6 +6,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from . import windows
+
 
 def name() -> str:
     return socket.gethostname()
@@ -30,6 +32,8 @@ def core_quota() -> float:
 
 def available_memory() -> float:
     """Bytes that this host's ranks can take between them, within any scheduler's limit."""
+    if sys.platform == "win32":
+        return windows.free_memory()
     limits = [_kernel_figure("/proc/meminfo", "MemAvailable:") or float("inf")]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -54,11 +58,15 @@ def address_space_left() -> float:
 
 def resident_memory() -> int:
     """Bytes that this process holds now, or 0 where the system does not tell."""
+    if sys.platform == "win32":
+        return windows.working_set()[0]
     return _kernel_figure("/proc/self/status", "VmRSS:")
 
 
 def peak_memory() -> int:
     """The most bytes that this process has held, or 0 where the system does not tell."""
+    if sys.platform == "win32":
+        return windows.working_set()[1]
     if sys.platform == "darwin":
         import resource
 

@@ -19,17 +19,21 @@ class Launcher:
     name: str
     size: int | None  # None when the launcher does not say
     rank: int
+    wired: bool = True  # whether it gave the processes a way to find one another
 
 
 def launcher() -> Launcher | None:
-    """The launcher that started this process, if any did."""
+    """The launcher that started this process, if any did. MAG3D_MPI=0 hides it, for a farm of separate jobs."""
+    if whole_setting("MAG3D_MPI") == 0:
+        return None
     # A shell from `srun --pty` inherits the step's size, but runs a command only once.
     interactive = "SLURM_PTY_PORT" in os.environ
     for name, size_variable, rank_variable in _LAUNCHERS:
         size, rank = whole_setting(size_variable), whole_setting(rank_variable)
         if size is not None and rank is not None and not (interactive and "SLURM" in size_variable):
+            wired = "SLURM" not in size_variable or "PMIX_RANK" in os.environ
             # Ranks on this node are only a lower bound on the job's size.
-            return Launcher(name, None if size_variable == "MPI_LOCALNRANKS" and size == 1 else size, rank)
+            return Launcher(name, None if size_variable == "MPI_LOCALNRANKS" and size == 1 else size, rank, wired)
     rank = whole_setting("PMIX_RANK")
     return None if rank is None else Launcher("a PMIx launcher", None, rank)
 

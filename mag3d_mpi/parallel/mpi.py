@@ -1,5 +1,6 @@
 """The communicator over mpi4py, and joining a job that a launcher started."""
 
+import logging
 import os
 import pickle
 import signal
@@ -20,17 +21,28 @@ from . import host
 from .communicator import Communicator
 from .launch import launcher, whole_setting
 
+log = logging.getLogger(__name__)
+
 T = TypeVar("T")
 
 LARGEST_MESSAGE = 1 << 28  # bytes; MPI counts are 32-bit, so longer arrays go in pieces
 DEFAULT_TIMEOUT = 900  # seconds
 _SECONDS_TO_FAIL_TOGETHER = 20
+_SECONDS_TO_ABORT = 5
 
 
 def connect(require_mpi: bool, threads: int | None) -> Communicator:
     """The job that a launcher started this process in, or a lone process."""
     started = launcher()
+    require_mpi = require_mpi or whole_setting("MAG3D_MPI") == 1
     if not require_mpi and (started is None or started.size == 1):
+        return Communicator(threads)
+    if not require_mpi and started and not started.wired:
+        if not started.rank:
+            log.warning(
+                "srun set up no PMI, so each of its tasks runs alone; MAG3D_MPI=0 confirms that. For one job on "
+                "all of them, use mpiexec or srun --mpi=pmix, or set MAG3D_MPI=1"
+            )
         return Communicator(threads)
     library, timeout = installed_library(), whole_setting("MAG3D_TIMEOUT")
     timeout = DEFAULT_TIMEOUT if timeout is None else timeout
@@ -67,9 +79,11 @@ def _load_mpi() -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
+        windows = sys.platform == "win32"
+        remedy = "install Microsoft MPI" if windows else "load your site's MPI module, install the [mpich] extra"
         raise Mag3dError(
-            f"no MPI library could be loaded on {host.name()} ({str(error).splitlines()[0]}); load your site's MPI "
-            "module, install the [mpich] extra, or run the plain commands without a launcher"
+            f"no MPI library could be loaded on {host.name()} ({str(error).splitlines()[0]}); {remedy}, "
+            "or run the plain commands without a launcher"
         ) from None
     return MPI
 
@@ -104,6 +118,21 @@ def require_one_version(comm: Communicator) -> None:
         raise Mag3dError(f"the hosts have different versions of mag3d-mpi: {', '.join(found)}; install the same")
 
 
+def require_one_job(comm: Communicator) -> None:
+    """Separate jobs under one launcher would join, and all but rank 0's would be left undone in silence."""
+    folder = ""
+    with suppress(OSError):
+        folder = os.getcwd()
+    tasks = comm.allgather((tuple(sys.argv[1:]), folder))
+    # Hosts need not share the job's folder, but the ranks of one host do.
+    places = {(seat.host, place) for seat, (_, place) in zip(comm.seats, tasks)}
+    if len({words for words, _ in tasks}) > 1 or len(places) > len({seat.host for seat in comm.seats}):
+        raise Mag3dError(
+            "the ranks have different arguments or folders; to run them as separate jobs, use the plain commands "
+            "with MAG3D_MPI=0"
+        )
+
+
 def _pieces(array: Array) -> Iterator[Array]:
     flat, step = array.reshape(-1), max(LARGEST_MESSAGE // array.itemsize, 1)
     return (flat[start : start + step] for start in range(0, len(flat), step))
@@ -118,14 +147,16 @@ class MpiCommunicator(Communicator):
         self.library = installed_library()
         self.seconds_waiting = 0.0  # of this thread's processor time, spent inside MPI
         self._calls, self._inside, self._crowded = 0, False, True
-        super().__init__(threads)
+        self._timed_out = False
+        self._threads_allowed = MPI.Query_thread() >= MPI.THREAD_FUNNELED
+        if not self._threads_allowed and self.is_root:
+            log.warning("%s allows no threads, so each rank uses one, and MAG3D_TIMEOUT is not watched", self.library)
+        super().__init__(threads if self._threads_allowed else 1)
         # MPI's blocking calls spin, which starves the very ranks they wait for when cores are shared.
         self._crowded = any(self.allgather(self.core_share < 0.999))
 
     def watch(self, limit: int) -> None:
         """Prepare for failures. The job ends if one exchange takes `limit` seconds, as on a cut link."""
-        self._failures, request = self._comm.Idup()
-        self._wait([request])
 
         def count_seconds() -> None:
             stuck, calls = 0, -1
@@ -137,12 +168,17 @@ class MpiCommunicator(Communicator):
                 f"rank {self.rank} on {host.name()}: no answer from the other ranks for {limit} s; a host or "
                 "link is down, or MAG3D_TIMEOUT is too short\n"
             )
-            # Unlike a plain exit, this makes the launcher write to the silent host, and so find it gone.
-            threading.Timer(5, os._exit, [Mag3dError.status]).start()
-            self.abort(Mag3dError.status)
+            sys.stderr.flush()
+            # Only the main thread may call MPI. It aborts if it is polling, and cannot if a blocking call holds it.
+            self._timed_out = True
+            time.sleep(_SECONDS_TO_ABORT)
+            # Unlike a plain exit, a kill makes the launcher write to the silent host, and so find it gone.
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
-        if limit and self.size > 1:
+        if limit and self.size > 1 and self._threads_allowed:
             threading.Thread(target=count_seconds, daemon=True).start()
+        with self._exchange():
+            self._failures = self._comm.Dup()  # MS-MPI has no Idup
 
     @contextmanager
     def _exchange(self) -> Iterator[None]:
@@ -157,6 +193,8 @@ class MpiCommunicator(Communicator):
         with self._exchange():
             start = time.perf_counter()
             while not self._mpi.Request.Testall(requests):
+                if self._timed_out:
+                    self.abort(Mag3dError.status)
                 waited = time.perf_counter() - start
                 if waited > 0.1:
                     time.sleep(2e-4)

@@ -85,7 +85,7 @@ def supervise(
 
     for number in _STOP_SIGNALS:
         signal.signal(number, note if orderly_stop else signal.SIG_DFL)
-    from ..parallel.mpi import connect, require_one_version
+    from ..parallel.mpi import connect, require_one_job, require_one_version
     from .logs import explain, show_log
 
     try:
@@ -97,6 +97,7 @@ def supervise(
     try:
         if same_version:
             require_one_version(comm)
+            require_one_job(comm)
         status = work(comm)
     except Exception as error:
         status = error.status if isinstance(error, Mag3dError) else Mag3dError.status

@@ -2,6 +2,7 @@
 
 import ctypes.util
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -49,6 +50,19 @@ def test_open_mpi_gives_the_same_model(finished):
     alone = np.loadtxt("maginv3d.sus")
     said = call([*OPEN_MPIEXEC, BIN / "mag3d", "run", "--force", "--no-report"], env={"MPI4PY_LIBMPI": OPEN_MPI[1]})
     assert "ranks: 2, hosts: 1, threads a rank: 1, MPI library: Open MPI" in said
+    assert truth.distance(np.loadtxt("maginv3d.sus"), alone) < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux" or platform.machine() != "x86_64", reason="Intel MPI is not made for it")
+def test_intel_mpi_gives_the_same_model(finished):
+    alone, programs = np.loadtxt("maginv3d.sus"), jobs.side_environment("intel", "impi-rt")
+    env = {"MPI4PY_LIBMPI": str(programs.parent / "lib/libmpi.so.12"), "I_MPI_FABRICS": "shm"}
+    env |= {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "I_MPI_HYDRA_IFACE": "lo"}
+    launch = [programs / "mpiexec", "-localhost", "127.0.0.1", "-hosts", "127.0.0.1", "-n", 2]
+    said = call([*launch, BIN / "mag3d", "run", "--force", "--no-report"], env=env)
+    assert "ranks: 2, hosts: 1, threads a rank: " in said
+    assert "MPI library: Intel(R) MPI" in said
     assert truth.distance(np.loadtxt("maginv3d.sus"), alone) < 1e-3
 
 

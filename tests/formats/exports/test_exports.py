@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 from pathlib import Path
 
 import jobs
@@ -51,12 +50,7 @@ def check_cells(places, found, expected):
 @pytest.fixture(scope="session")
 def read_back():
     """geoh5py and mira-omf pin NumPy 1.26, so they get an environment of their own."""
-    folder = jobs.ROOT / ".venv-readers"
-    python = folder / Path(sys.executable).relative_to(sys.prefix).with_stem("python")
-    if not (folder / "ready").exists():
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "geoh5py", "mira-omf"], check=True)
-        (folder / "ready").touch()
+    python = jobs.side_environment("readers", "geoh5py", "mira-omf") / "python"
     script = Path(__file__).with_name("read_back.py")
     return lambda path: json.loads(subprocess.check_output([python, "-I", script, path]).splitlines()[-1])
 
