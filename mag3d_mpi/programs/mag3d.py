@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import Mag3dError
+from ..shell import command_line
 from ..version import VERSION
 from .entry import say_once, supervise
 
@@ -120,6 +121,7 @@ def _plan_options(add: Callable[..., Any]) -> None:
 
 def _machinefile_options(add: Callable[..., Any]) -> None:
     add("file", type=Path, help="in any of the dialects, or a scheduler's list of hosts")
+    add("--from", dest="source", choices=("mpich", "openmpi"), help="whether a host alone is one rank or all its cores")
     add("--to", choices=("mpich", "openmpi", "msmpi", "ubc"), default="mpich", help="default: mpich")
     add("--out", type=Path, help="default: print it")
     add("--count", action="store_true", help="print only the total number of ranks")
@@ -144,7 +146,8 @@ def needing(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise Mag3dError(f"this needs {error.name}: in the project's folder, run pip install '.[{extra}]'") from None
+        install = command_line("pip", "install", f".[{extra}]")
+        raise Mag3dError(f"this needs {error.name}: in the project's folder, run {install}") from None
 
 
 def main(words: list[str]) -> int:

@@ -25,7 +25,7 @@ def example(options: Namespace) -> None:
 def machinefile(options: Namespace) -> None:
     from ..formats.machinefile import machinefile_text, read_machinefile
 
-    hosts = read_machinefile(options.file)
+    hosts = read_machinefile(options.file, options.source, None if options.count else options.to)
     text = f"{sum(hosts.values())}\n" if options.count else machinefile_text(hosts, options.to)
     if options.out:
         write_text(options.out, text)

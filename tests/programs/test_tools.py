@@ -30,6 +30,18 @@ def test_machinefile_sums_repeated_hosts_and_refuses_what_is_no_host():
     assert "m:2: found '-oProxyCommand=x'" in run("mag3d", "machinefile", lines("m", "a", "-oProxyCommand=x"), status=2)
 
 
+def test_a_host_alone_is_all_its_cores_to_open_mpi_and_one_rank_to_mpich():
+    hosts = lines("m", "a slots=4", "b", "c max_slots=3", "d", "d")
+    assert run("mag3d", "machinefile", hosts, "--to", "openmpi").startswith("a slots=4\nb\nc slots=3\nd slots=2\n")
+    for option in "--count", "--to=mpich":
+        assert "m:2: found b alone, which to Open MPI is all" in run("mag3d", "machinefile", hosts, option, status=2)
+    hosts = lines("m", "a", "b")
+    assert run("mag3d", "machinefile", hosts, "--from", "mpich", "--to", "openmpi") == "a slots=1\nb slots=1\n"
+    assert re.match(r"a\nb\nwarning: .* all its cores; --from", run("mag3d", "machinefile", hosts, "--to", "openmpi"))
+    assert re.match(r"a:1\nb:1\nwarning: .* one rank; --from", run("mag3d", "machinefile", hosts))
+    assert "m:1: found a alone" in run("mag3d", "machinefile", hosts, "--from", "openmpi", status=2)
+
+
 def test_plan_predicts_the_matrix_before_any_weights_exist():
     run("mag3d", "example", "job")
     said = run("mag3d", "plan", "job", "--ranks", 1, 32)
