@@ -17,8 +17,11 @@ case $(mpiexec --version 2>&1) in *"Open MPI"* | *OpenRTE*) dialect=openmpi ;; e
 hosts=$(mktemp)
 trap 'rm -f "$hosts"' EXIT
 mag3d machinefile --to "$dialect" -- "$1" >"$hosts"
-ranks=$(mag3d machinefile --count "$hosts")
-options=(-machinefile "$hosts" -n "$ranks" -wdir /)
-# Open MPI would pin each rank to one core, and leave none for its threads.
-if [ "$dialect" = openmpi ]; then options+=(--bind-to none); fi
+options=(-machinefile "$hosts" -wdir /)
+if [ "$dialect" = openmpi ]; then
+  # It fills every slot by itself. It would pin each rank to one core, and leave none for its threads.
+  options+=(--bind-to none)
+else
+  options+=(-n "$(mag3d machinefile --count "$hosts")")
+fi
 mpiexec "${options[@]}" "$program" run ${3:+--threads "$3"} "$folder"

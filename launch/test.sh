@@ -1,8 +1,6 @@
 #!/usr/bin/env bash
 # Install into .venv-test, and run the tests. Arguments go to pytest.
 set -euo pipefail
-# shellcheck source=launch/environment.sh
-source "$(dirname "$0")/environment.sh"
-use_environment .venv-test mpich,test,lint
-cd "$project"
-python -m pytest "$@"
+# shellcheck source=launch/python.sh
+source "$(dirname "$0")/python.sh"
+start test "$@"
