@@ -1,7 +1,7 @@
 """The small interface that all distributed code uses, and its one-process form."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import Mag3dError, Stopped
 from ..mesh import Array
-from ..progress import size
+from ..progress import Progress, size
 from . import host
 from .launch import whole_setting
 from .threads import Team
@@ -102,6 +102,15 @@ class Communicator:
         """The root's value of a number that each rank computed, perhaps with other rounding."""
         return self.total(value if self.is_root else 0.0)[0]
 
+    def in_rounds(self, name: str, count: int, seconds_each: float) -> Iterator[range]:
+        """This rank's items, about a second's worth at a time, with progress shown and signals obeyed in between."""
+        rounds = int(self.largest(count * seconds_each / self.team.threads)) + 1
+        progress = Progress(name, rounds)
+        for number in range(rounds):
+            yield range(count * number // rounds, count * (number + 1) // rounds)
+            self.total()
+            progress.update(number + 1)
+
     def on_root(self, work: Callable[[], T]) -> T | None:
         """Run `work` on rank 0 alone. If it fails with a known cause, every rank raises that."""
         result, failure = None, None
@@ -118,9 +127,9 @@ class Communicator:
         if failure := self.broadcast(failure):
             raise failure
 
-    def use_on_root(self, value: T | None, work: Callable[[T], object]) -> None:
+    def use_on_root(self, value: object, work: Callable[..., object], *more: object) -> None:
         """As `on_root`, for work on a value that only rank 0 holds."""
-        self.on_root(lambda: work(cast(T, value)))
+        self.on_root(lambda: work(value, *more))
 
     def from_root(self, work: Callable[[], T]) -> T:
         """As `on_root`, and every rank gets the result."""

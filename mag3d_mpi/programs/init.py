@@ -1,5 +1,6 @@
 """mag3d init."""
 
+import gc
 import logging
 from argparse import Namespace
 from dataclasses import fields
@@ -7,24 +8,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ..api.advice import review_survey
-from ..errors import InputError
-from ..formats.tables.table import read_table
+from ..errors import InputError, needing
+from ..formats.tables.delimited import read_table
 from ..formats.tokens import TextFile
 from ..formats.ubc.control import is_numeric
 from ..formats.ubc.observations import read_topography
+from ..jobs.review import review_survey
 from ..mesh import Array
 from ..prepare.columns import choose_columns, needed_columns, read_columns, topography_columns
 from ..prepare.folder import JobFolder
 from ..prepare.importing import Choices, import_survey
 from ..survey import Field
 from ..terrain import Terrain
-from .mag3d import needing
 
 log = logging.getLogger(__name__)
 
 
 def init(options: Namespace) -> None:
+    gc.set_threshold(200_000)  # a table's rows are many short lists, and none of them is in a cycle
     if options.topo and options.ground is not None:
         raise InputError("found both --topo and --ground, expected one of them")
     if options.topo and options.topo.resolve() == (options.out / "topo.dat").resolve():

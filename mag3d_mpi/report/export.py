@@ -17,7 +17,7 @@ from ..formats.exports.geotiff import Level, write_geotiff
 from ..formats.exports.netcdf import write_netcdf
 from ..formats.exports.omf import write_omf
 from ..formats.exports.vtk import write_vtk
-from ..formats.tokens import read_text
+from ..formats.text import read_text
 from ..mesh import Array
 from .run import Run
 
