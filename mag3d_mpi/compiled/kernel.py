@@ -4,53 +4,41 @@ A kernel has one declared signature, so the set of them is closed: it is compile
 can cause another compilation. Kernels allocate nothing; their callers pass the work space.
 """
 
-import pickle
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
 import numba
-from numba.core.caching import FunctionCache
 
-from .cache import cache_folder
+from .cache import KERNELS, KernelFile
 
 # Without Numba's runtime there is no reference counting of arrays in inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SAFE_MATH = {"contract", "nsz"}
 
-KERNELS: list["Kernel"] = []
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads without first importing all of Numba's compiler, which only a cache miss needs."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return self._load_overload(signature, context)
-        except (AttributeError, OSError):
-            return super().load_overload(signature, context)
-        except (EOFError, pickle.UnpicklingError):  # cut short by a crash, so compile afresh
-            self.flush()
-            return None
-
 
 class Kernel:
     """A function that Python calls, loaded from the cache or compiled on first use."""
 
-    def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
-        self._function, self._signature = function, signature
-        self._fastmath = _SAFE_MATH | {"reassoc"} if reorder else _SAFE_MATH
+    def __init__(self, function: Callable[..., Any], fastmath: set[str]) -> None:
+        self._function, self._fastmath = function, fastmath
         self._compiled: Any = None
         self.__doc__ = function.__doc__
         KERNELS.append(self)
 
+    @property
+    def file(self) -> KernelFile:
+        return KernelFile(self._function.__module__, self._function.__name__)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._compiled is not None or self.file.exists()
+
     def load(self) -> Any:
         if self._compiled is None:
             dispatcher = numba.njit(fastmath=self._fastmath, **_OPTIONS)(self._function)
-            if folder := cache_folder():
-                theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-                dispatcher._cache = _QuickCache(self._function)
-                numba.config.CACHE_DIR = theirs
-            dispatcher.compile(self._signature)
+            dispatcher._cache = self.file
+            *arguments, result = map(_numba_type, self._function.__annotations__.values())
+            dispatcher.compile(result(*arguments))
             dispatcher.disable_compile()
             self._compiled = dispatcher
         return self._compiled
@@ -59,9 +47,23 @@ class Kernel:
         return (self._compiled or self.load())(*arguments)
 
 
-def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
-    """`reorder` lets the compiler regroup sums, which it needs to vectorize a reduction."""
-    return lambda function: Kernel(function, signature, reorder)
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        _, element, axes = get_args(hint)
+        return numba.types.Array(getattr(numba.types, element), axes, "C")
+    if hasattr(hint, "_fields"):
+        return numba.types.BaseTuple.from_types([_numba_type(part) for part in hint.__annotations__.values()], hint)
+    return {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}[hint]
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Its annotations, of the types in `arrays` or named tuples of them, are its one signature."""
+    return Kernel(function, _SAFE_MATH)
+
+
+def reducing(function: Callable[..., Any]) -> Kernel:
+    """A kernel whose sums the compiler may regroup, which it needs to vectorize a reduction."""
+    return Kernel(function, _SAFE_MATH | {"reassoc"})
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -3,15 +3,13 @@
 import argparse
 import importlib
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import Mag3dError
-from ..shell import command_line
 from ..version import VERSION
-from .entry import say_once, supervise
+from .catalog import FLAGS
+from .supervise import say_once, supervise
 
 if TYPE_CHECKING:
     from ..parallel.communicator import Communicator
@@ -69,6 +67,7 @@ def _init_options(add: Callable[..., Any]) -> None:
 def _run_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path(), help="holds the control files, under their programs' names")
     add("--force", action="store_true", help="redo every step")
+    add("--numbered", action="store_true", help=FLAGS["--numbered"])
     add("--no-report", action="store_true", help="write no report.html")
     add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
 
@@ -138,16 +137,6 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "doctor": ("doctor", lambda _: None, "check the install, and under mpiexec every host"),
     "machinefile": ("tools", _machinefile_options, "convert a machinefile between MPI dialects"),
 }
-
-
-@contextmanager
-def needing(extra: str) -> Iterator[None]:
-    """Say which extra brings a library that is missing."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        install = command_line("pip", "install", f".[{extra}]")
-        raise Mag3dError(f"this needs {error.name}: in the project's folder, run {install}") from None
 
 
 def main(words: list[str]) -> int:

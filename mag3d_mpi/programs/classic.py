@@ -4,11 +4,11 @@ import importlib
 import logging
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import TextIO
 
 from ..errors import InputError
+from ..formats.stored.journal import Resume
 from ..formats.ubc.control import Control, find_file
 from ..parallel import host
 from ..parallel.communicator import Communicator
@@ -19,38 +19,39 @@ from .logs import explain, log_file
 
 log = logging.getLogger(__name__)
 
-Resume = Literal["never", "or refuse", "if it fits"]  # what to do with a checkpoint
+
+def read_control(path: Path) -> Control:
+    control = Control(path)
+    log.debug("%s:\n%s", control.path, "".join(f"  | {line}\n" for line in control.text[:20_000].splitlines()))
+    return control
 
 
-@dataclass
-class Job:
-    """A run of a program. Only rank 0 may call `file` and `control`."""
-
-    name: str
-    comm: Communicator
-    arguments: list[str]
-    resume: Resume
-
-    def file(self, index: int) -> Path:
-        name = self.arguments[index]
-        if path := find_file(name):
-            return path
-        raise InputError(f"{name}: no such file, expected the {PROGRAMS[self.name].names[index]} file")
-
-    def control(self) -> Control:
-        control = Control(self.file(0))
-        log.debug("%s:\n%s", control.path, "".join(f"  | {line}\n" for line in control.text[:20_000].splitlines()))
-        return control
+def _files(name: str, arguments: list[str]) -> list[Path | None]:
+    program, paths = PROGRAMS[name], list[Path | None]()
+    for kind, word in zip(program.names, arguments):
+        paths.append(
+            Path(word)
+            if kind == program.output
+            else None
+            if kind == "topo" and word.lower() == "null"
+            else find_file(word)
+        )
+        if not paths[-1] and (kind != "topo" or word.lower() != "null"):
+            raise InputError(f"{word}: no such file, expected the {kind} file")
+    return paths
 
 
-def run_program(name: str, comm: Communicator, arguments: list[str], resume: Resume = "never") -> int:
+def run_program(
+    name: str, comm: Communicator, arguments: list[str], flags: list[str], resume: Resume = "or refuse"
+) -> int:
+    """`resume` says what the flag --resume means."""
     module, function = PROGRAMS[name].function.split(":")
-    start = time.perf_counter()
+    start, options = time.perf_counter(), {flag[2:]: resume if flag == "--resume" else True for flag in flags}
     with ExitStack() as stack:
 
         def open_log() -> TextIO:
             file = stack.enter_context(log_file(name))
-            if resume == "never":
+            if "--resume" not in flags:
                 with suppress(OSError):
                     file.truncate(0)
             return file
@@ -58,14 +59,14 @@ def run_program(name: str, comm: Communicator, arguments: list[str], resume: Res
         comm.on_root(open_log)
         threads, hosts = comm.allgather(comm.team.threads), {seat.host for seat in comm.seats}
         log.info("%s (mag3d-mpi %s), started %s", name, VERSION, time.strftime("%Y-%m-%d %H:%M:%S"))
-        log.debug("arguments: %s", " ".join(["--resume"] * (resume == "or refuse") + arguments))
+        log.debug("arguments: %s", " ".join(flags + arguments))
         spread = " to ".join(map(str, sorted({min(threads), max(threads)})))
         log.info(
             "ranks: %d, hosts: %d, threads a rank: %s, MPI library: %s", comm.size, len(hosts), spread, comm.library
         )
         try:
             work = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-            status = work(Job(name, comm, arguments, resume)) or 0
+            status = work(comm, *comm.from_root(lambda: _files(name, arguments)), **options) or 0
         except Exception as error:
             log.debug("%s", explain(name, error, comm))
             raise

@@ -1,4 +1,4 @@
-"""The compressed sensitivity matrix as a SciPy operator."""
+"""The sensitivity matrix as a SciPy operator."""
 
 from contextlib import ExitStack, closing
 from typing import Any, Literal
@@ -7,58 +7,53 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ..compiled.cache import prepare_kernels
-from ..engines.wavelet.build import RankBuilder, build_rows
-from ..engines.wavelet.matrix import WEIGHT_RANGE, Compression
-from ..engines.wavelet.operator import Operator, kept_rows
+from ..engines.header import Compression, MatrixHeader
 from ..errors import InputError
 from ..formats.stored.matrix import MatrixFile
 from ..formats.tokens import FilePath
+from ..jobs.load import Matrix, load_matrix
+from ..jobs.review import review_survey
+from ..jobs.sense import sense
 from ..mesh import Array, Mesh
-from ..parallel.slab import Slab
 from ..physics.weighting import Weighting
 from ..survey import Survey
 from ..terrain import Terrain
-from . import steps
-from .advice import review_survey
-from .calls import communicator, logging_once, per_cell
-from .loading import load_operator
-from .memory import BUILDING_REMEDY, JobSize
+from .arguments import communicator, logging_once, per_cell
 
 
 class Sensitivity(LinearOperator):  # type: ignore[misc]
-    """G, compressed and spread over the ranks: `G @ model` gives data, and `G.T @ data` a model.
+    """G, spread over the ranks: `G @ model` gives data, and `G.T @ data` a model.
 
     A vector model is its (cells, 3) array of east, north and down, flattened. Amplitude data have three
     rows a station: the field east, north and down. Under MPI, products are collective.
     """
 
-    def __init__(self, operator: Operator, gram: Array | None) -> None:
-        self._operator, self._gram = operator, gram
-        header = operator.header
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._operator, header = matrix, matrix.operator, matrix.header
         self._frame = header.survey.field.frame if header.components == 3 else np.eye(1)
         super().__init__(np.float64, (header.rows, header.width))
 
     @property
     def mesh(self) -> Mesh:
-        return self._operator.header.terrain.mesh
+        return self._matrix.header.terrain.mesh
 
     @property
     def ground(self) -> Array:
         """Which cells are below the topography, (cells,)."""
-        return self._operator.header.terrain.ground().ravel()
+        return self._matrix.header.terrain.ground().ravel()
 
     @property
     def nonzeros(self) -> int:
-        return int(self._operator.index.counts.sum())
+        """The entries stored: with the FAST engine, those of the near field."""
+        return self._operator.entries
 
     @property
     def row_errors(self) -> Array:
-        """Each row's relative error from compression."""
-        return self._operator.index.errors.copy()
+        """Each row's relative error from compression, or with the FAST engine about the most that it can be."""
+        return self._operator.row_errors.copy()
 
     def _matvec(self, model: Array) -> Array:
-        slab, terrain = self._operator.slab, self._operator.header.terrain
+        slab, terrain = self._operator.slab, self._matrix.header.terrain
         cells = np.reshape(model, (*terrain.mesh.shape, -1))[slab.planes] @ self._frame.T
         return self._operator.matvec(np.where(terrain.ground(slab.planes), np.moveaxis(cells, -1, 0), 0.0).copy())
 
@@ -88,6 +83,7 @@ def build_sensitivity(
     """Build the matrix in memory, as magsen3d does or, with `vector`, as mvisen does.
 
     `weights` defaults to distance weights; a vector matrix takes its own from the sensitivities.
+    `wavelet="FAST"` chooses the matrix-free engine, which ignores `itol` and `eps`.
     With an mpi4py `comm`, every rank makes the same call, and keeps only its own rows.
     """
     ranks, compression = communicator(comm, threads), Compression(wavelet, itol, eps)
@@ -96,33 +92,17 @@ def build_sensitivity(
     with logging_once(ranks):
         terrain = Terrain.of(mesh, topography)
         review_survey(terrain, survey)
-        header = ranks.from_root(lambda: steps.new_header(terrain, survey, 3 if vector else 1, compression))
-        ranks.require_memory(
-            JobSize.of(header).building(ranks.team.threads, ranks.is_root), "the matrix", BUILDING_REMEDY
-        )
-        gram = whole = None
-        if vector:
-            if made := steps.vector_weights(ranks, header):
-                whole, gram = made[0].weights, made[0].gram
-        elif weights is None or isinstance(weights, str):
-            weighting = Weighting(weights or "distance")  # type: ignore[arg-type]
-            steps.require_suitable(weighting, terrain, survey.stations)
-            whole = steps.make_weights(ranks, terrain, survey.stations, weighting)
+        header = MatrixHeader(terrain, survey.with_data(None), 3 if vector else 1, compression)
+        if weights is None or isinstance(weights, str):
+            matrix = sense(ranks, header, Weighting(weights or "distance")).matrix  # type: ignore[arg-type]
         else:
-            given = per_cell("the weights", weights, terrain, 1)[0] * terrain.ground()
-            if not (given[terrain.ground()] > WEIGHT_RANGE * given.max()).all():
-                raise InputError(
-                    f"the weights must be positive in the ground, and above {WEIGHT_RANGE:g} of the largest"
-                )
-            whole = given if ranks.is_root else None
-        prepare_kernels(ranks)
-        built, slab = build_rows(ranks, header, RankBuilder(ranks, header, whole), None), Slab(ranks, mesh)
-        operator = Operator(slab, header, built.index, slab.scatter(whole), kept_rows(header, built.index, built.kept))
-        return Sensitivity(operator, slab.scatter(gram) if vector else None)
+            matrix = sense(ranks, header, lambda: per_cell("the weights", weights, terrain, 1)[0]).matrix
+        assert matrix
+        return Sensitivity(matrix)
 
 
 def read_sensitivity(path: FilePath, *, comm: Any = None, threads: int | None = None) -> Sensitivity:
     """Load a matrix file from magsen3d or mvisen. Only rank 0 reads it."""
     ranks = communicator(comm, threads)
     with logging_once(ranks), ExitStack() as stack:
-        return Sensitivity(*load_operator(ranks, ranks.on_root(lambda: stack.enter_context(closing(MatrixFile(path))))))
+        return Sensitivity(load_matrix(ranks, ranks.on_root(lambda: stack.enter_context(closing(MatrixFile(path))))))
