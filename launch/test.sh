@@ -2,8 +2,6 @@
 # Install into .venv-test, and run the tests. --all adds the long fault and cluster tests;
 # other arguments go to pytest.
 set -euo pipefail
-# shellcheck source=launch/environment.sh
-source "$(dirname "$0")/environment.sh"
-use_environment .venv-test mpich,test,lint
-cd "$project"
-python -m pytest "$@"
+# shellcheck source=launch/python.sh
+source "$(dirname "$0")/python.sh"
+start test "$@"

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from .shell import command_line
+
 TARGET_MISSED = 3
 
 
@@ -36,4 +38,5 @@ def needing(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise Mag3dError(f"this needs {error.name}: in the project's folder, run pip install '.[{extra}]'") from None
+        install = command_line("pip", "install", f".[{extra}]")
+        raise Mag3dError(f"this needs {error.name}: in the project's folder, run {install}") from None

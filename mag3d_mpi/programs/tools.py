@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import needing
+from ..errors import InputError, needing
 from ..formats.atomic import make_folder, write_text
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def example(options: Namespace) -> None:
 def machinefile(options: Namespace) -> None:
     from ..formats.machinefile import machinefile_text, read_machinefile
 
-    hosts = read_machinefile(options.file)
+    hosts = read_machinefile(options.file, options.source, None if options.count else options.to)
     text = f"{sum(hosts.values())}\n" if options.count else machinefile_text(hosts, options.to)
     if options.out:
         write_text(options.out, text)
@@ -55,11 +55,19 @@ def plot(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    from ..report.export import write_export
+    from ..report.export import block_model_of, coordinate_system, slice_levels, write_exports
 
-    run, folder = _run(options), make_folder(options.out or options.folder)
+    sliced = options.elevation or options.depth
+    kinds = options.format or (["geotiff"] if sliced else ["vtk", "netcdf", "csv"])
+    if sliced and "geotiff" not in kinds:
+        raise InputError("--elevation and --depth choose GeoTIFF slices, so add geotiff to --format")
     with needing("export"):
-        _tell([write_export(run, folder, kind) for kind in options.format])
+        crs = coordinate_system(options.folder, options.crs)
+        model = block_model_of(_run(options), crs)
+        if options.regular and not (model := model.regular()).ground.any():
+            raise InputError("--regular: the mesh's longest runs of equal cells hold only air")
+        levels = slice_levels(model, options.elevation, options.depth)
+        _tell(list(write_exports(model, make_folder(options.out or options.folder), kinds, levels)))
 
 
 def _tell(paths: list[Path]) -> None:
