@@ -72,6 +72,19 @@ class Terrain:
         """Which stations lie under the top ground cell, too deep for coarse topography to explain."""
         return self.burial(stations) > 1
 
+    def are_down_holes(self, buried: Array) -> bool:
+        """Whether buried stations lie along holes, and not side by side as a survey with wrong elevations does."""
+        j, i, _ = self.mesh.columns_of(buried)
+        depths, columns = self.burial(buried), j * len(self.mesh.east) + i
+        if len(np.unique(columns)) <= 0.75 * len(np.unique(columns * (len(self.mesh.down) + 1) + depths)):
+            return True
+        # An inclined hole changes column as often as layer. It shows by its slope, which the ground does not share.
+        steps = np.diff(buried, axis=0)
+        steps = steps[steps.any(axis=1)]
+        dip = np.median(np.degrees(np.arctan2(abs(steps[:, 2]), np.hypot(*steps[:, :2].T)))) if len(steps) else 0
+        onward = np.mean(steps[1:, 2] * steps[:-1, 2] > 0) if len(steps) > 1 else 1
+        return bool(onward > 0.75 and (dip > 40 or (dip > 10 and np.ptp(depths) > 3)))
+
 
 def column_centres(mesh: Mesh) -> Array:
     """The (east, north) of every column, east fastest."""

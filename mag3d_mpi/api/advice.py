@@ -28,11 +28,7 @@ def review_stations(terrain: Terrain, stations: Array) -> None:
     if (abs(stations[:, :2]) <= (360, 90)).all() and 0 < span < min(5, max(mesh.east.min(), 0.02 / mesh.east.min())):
         log.warning("the stations span only %.3g m: their coordinates look like degrees, not metres", span)
     buried = terrain.burial(stations) > 0
-    # A borehole has many stations a column, and a surface survey has its buried ones side by side.
-    j, i, _ = mesh.columns_of(stations[buried])
-    layers = np.searchsorted(mesh.local_nodes[2], places[buried, 2])
-    cells, columns = (len(set(zip(*(a.tolist() for a in parts)))) for parts in ((j, i, layers), (j, i)))
-    if columns > 0.75 * cells:
+    if buried.any() and not terrain.are_down_holes(stations[buried]):
         log.warning(
             "%d of %d stations lie below the topography, station %d first, and do not look like a borehole; "
             "are their elevations heights above the ground?",

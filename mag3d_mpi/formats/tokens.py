@@ -131,6 +131,11 @@ class Numbers:
         offset = np.searchsorted(ends, min(index, len(self.values) - 1), "right")
         return Line(self.path, self.first_line + int(offset), "")
 
+    @property
+    def lines(self) -> Array:
+        """The number of each line that holds any."""
+        return self.first_line + np.flatnonzero(self.counts)
+
     def require(self, good: Array, expected: str) -> None:
         """Refuse the first value that is not good; `good` holds a flag for each."""
         if not good.all():
@@ -158,10 +163,12 @@ class Numbers:
 
 
 class TextFile:
-    """Reads lines from the top of a file, then the rest of it as numbers."""
+    """Reads lines from the top of a file, then the rest of it as numbers. `nan` is the number to read NaN as."""
 
-    def __init__(self, path: FilePath) -> None:
+    def __init__(self, path: FilePath, nan: str = "") -> None:
         self.path, self._blocks = path, (block for _, block in text_blocks(path))
+        if nan:
+            self._blocks = (re.sub(rb"(?i)-?nan\b", nan.encode(), block) for block in self._blocks)
         self._top = bytearray(next(self._blocks, b""))
         self._offset = self._lines_read = 0
 
@@ -189,6 +196,10 @@ class TextFile:
             Line(self.path, self._lines_read + 1, "").refuse("the end of the file", expected)
         self._advance()
         return line
+
+    def skip_to(self, number: int) -> None:
+        while (line := self.peek()) and line.number < number:
+            self._advance()
 
     def skip_titles(self, width: int = 1) -> None:
         """Pass a title and column names, which unlike a row of `width` numbers are mostly words."""

@@ -1,4 +1,4 @@
-"""Finding a survey table's columns by their usual names."""
+"""Deciding what a table's columns mean."""
 
 import logging
 import re
@@ -6,174 +6,191 @@ import re
 import numpy as np
 
 from ..errors import InputError
-from ..formats.nodata import no_data
+from ..formats.tables.cells import compass_sign
 from ..formats.tables.table import Table
-from ..formats.tokens import Line
-from ..mesh import Array
+from . import names
 
 log = logging.getLogger(__name__)
 
-# Earlier names win, so a processed channel is taken before a raw one.
-ROLES = {
-    "east": "easting east x e utme utmx utmeast xutm eutm mgae mgaeast gridx xcoord",
-    "north": "northing north y n utmn utmy utmnorth yutm nutm mgan mganorth gridy ycoord",
-    "longitude": "longitude lon long lng",
-    "latitude": "latitude lat",
-    "elevation": "gpsz gpsalt gpsheight gpselev galt altitude alt z elevation elev rl height",
-    "radar": "ralt radar radalt radaralt radaraltitude radaraltimeter altrad agl clearance terrainclearance",
-    "ground": "topo topography dem dtm ground terrain groundelevation topographysrtmsealevel elevation elev",
-    "data": "anomaly tma tfa rmi residual tmi maglev magfinal magnetic mag totalfield tf btotal data value obs",
-    "deviation": "deviation std sd stdev stddev sigma uncertainty unc error err",
-    "dip": "dip",
-    "azimuth": "azimuth azi az",
-    "l1": "l1 b1 bu",
-    "l2": "l2 b2 bv",
-    "l3": "l3 b3 ba",
-}
 BOREHOLE_ROLES = "dip", "azimuth", "l1", "l2", "l3"
-_NEVER_DATA = {
-    "line",
-    "lineno",
-    "fid",
-    "fiducial",
-    "flight",
-    "time",
-    "date",
-    "id",
-    "station",
-    "index",
-    "igrf",
-    "diurnal",
-}
-_METRES = {"ft": 0.3048, "feet": 0.3048, "km": 1000}
-_LENGTHS = "east", "north", "elevation", "radar", "ground"
+PLACE_PAIRS = ("east", "north"), ("longitude", "latitude")
+_UNNAMED = "east", "north", "elevation", "data"
 
 
-def _plain(name: str) -> str:
-    without_units = re.sub(r"[(\[].*|[_ ](m|km|nt|deg|dd|ft|feet|wgs84|nad83|gda94)$", "", name.lower().strip())
-    return re.sub(r"[\W_]", "", without_units)
+def requests(words: list[str], option: str, extra_roles: tuple[str, ...] = ()) -> dict[str, str]:
+    """An option's ROLE=VALUE pairs. A role may be given by any name that its column could have."""
+    pairs = {}
+    for request in (part for word in words for part in re.split(r",(?=[^,]*=)", word) if part):
+        role, _, value = (part.strip() for part in request.partition("="))
+        roles = (known for known in names.ROLES if role.lower() == known or names.match(role, known))
+        role = role.lower() if role.lower() in (*names.ROLES, *extra_roles) else next(roles, "")
+        if not role or not value:
+            known = ", ".join([*names.ROLES, *extra_roles])
+            raise InputError(f"{option}: found {request!r}, expected ROLE=VALUE with a role of {known}")
+        pairs[role] = value
+    return pairs
 
 
-def _asked_for(table: Table, requests: list[str]) -> dict[str, int]:
-    chosen, names = {}, [name.lower() for name in table.names]
-    for request in (part for words in requests for part in words.split(",") if part):
-        role, _, name = (part.strip() for part in request.partition("="))
-        role = next((known for known, aliases in ROLES.items() if role.lower() in (known, *aliases.split())), "")
-        if not role or not name:
-            raise InputError(f"--columns: found {request!r}, expected ROLE=COLUMN with a role of {', '.join(ROLES)}")
-        if name.lower() in names:
-            chosen[role] = names.index(name.lower())
-        elif name.isdecimal() and 1 <= int(name) <= table.width:
-            chosen[role] = int(name) - 1
-        else:
-            table.top.refuse(f"no column {name!r}", f"one of {', '.join(table.names) or f'1 to {table.width}'}")
-    return chosen
-
-
-def choose_columns(table: Table, requests: list[str]) -> dict[str, int]:
-    chosen, names = _asked_for(table, requests), [_plain(name) for name in table.names]
-    geographic = "longitude" in chosen and "east" not in chosen
-    above = table.titles[-1].words if table.titles and not names else []
-    if not chosen and sum(_plain(word) in " ".join(ROLES.values()).split() for word in above) > 1:
-        table.top.refuse(f"{table.width} columns under {len(above)} names", "as many; are those decimal commas?")
-    if not names and not chosen and table.width == 4:
-        chosen = {"east": 0, "north": 1, "elevation": 2, "data": 3}
-    for role, aliases in ROLES.items():
-        free = {name: column for column, name in reversed(list(enumerate(names))) if column not in chosen.values()}
-        column = next((free[alias] for alias in aliases.split() if alias in free), None)
-        if role not in chosen and column is not None and not (geographic and role in ("east", "north")):
-            if names.count(names[column]) > 1:
-                table.top.refuse(f"two columns named {table.label(column)}", f"one, or --columns {role}=NUMBER")
-            chosen[role] = column
-    if all(role in chosen for role in BOREHOLE_ROLES) and "data" not in _asked_for(table, requests):
+def choose_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:
+    """The column of each role that a survey's table fills."""
+    chosen = {role: _column(table, name) for role, name in asked.items()}
+    _refuse_lost_header(table, chosen)
+    if not table.names and not chosen and table.width == len(_UNNAMED):
+        chosen = {role: column for column, role in enumerate(_UNNAMED)}
+    chosen = _with_places(table, chosen, "--columns")
+    for role in "radar", "elevation", "ground", "deviation", *BOREHOLE_ROLES:
+        chosen |= _by_name(table, chosen, role, "--columns")
+    if all(role in chosen for role in BOREHOLE_ROLES) and "data" not in asked:
         chosen.pop("data", None)
     else:
         chosen = {role: column for role, column in chosen.items() if role not in BOREHOLE_ROLES}
-        left = [
-            n
-            for n, name in enumerate(names)
-            if n not in chosen.values() and name not in _NEVER_DATA and table.is_numeric(n)
-        ]
-        likely = [n for n in left if re.search("tmi|mag|anom", names[n])] or left
-        if "data" not in chosen and len(likely) == 1:
-            chosen["data"] = likely[0]
-
-    missing = (
-        [] if {"longitude", "latitude"} <= set(chosen) else [role for role in ("east", "north") if role not in chosen]
-    )
-    if missing := missing + ["data"] * ("data" not in chosen and "l1" not in chosen):
-        found = f"the columns {', '.join(table.names)}" if table.names else f"{table.width} columns without names"
-        table.top.refuse(
-            found, f"to be told which to use, as in --columns {' '.join(f'{role}=COLUMN' for role in missing)}"
-        )
+        if "data" not in chosen:
+            chosen |= _channel(table, chosen)
+    _require(table, chosen, [] if "l1" in chosen else ["data"], "--columns")
     return chosen
 
 
-def needed_columns(chosen: dict[str, int], has_ground: bool, has_deviations: bool, needs_place: bool) -> dict[str, int]:
-    """Without those that options or better columns replace, so that their gaps cost no rows."""
-    spare = set()
-    if {"longitude", "latitude"} <= set(chosen) and (needs_place or not {"east", "north"} <= set(chosen)):
-        spare |= {"east", "north"}
-    else:
-        spare |= {"longitude", "latitude"}
-    if "elevation" in chosen and (has_ground or "ground" in chosen):
-        spare.add("radar")
-    spare |= {role for role, replaced in (("ground", has_ground), ("deviation", has_deviations)) if replaced}
-    return {role: column for role, column in chosen.items() if role not in spare}
+def topography_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:
+    """By their names, or else the first three that are not a count of the rows."""
+    chosen = {"ground" if role == "elevation" else role: _column(table, name) for role, name in asked.items()}
+    _refuse_lost_header(table, chosen, "--topo-columns")
+    chosen = _with_places(table, chosen, "--topo-columns")
+    chosen |= _by_name(table, chosen, "ground", "--topo-columns")
+    if "ground" not in chosen and (found := _by_name(table, chosen, "elevation", "--topo-columns")):
+        chosen["ground"] = found["elevation"]
+    placed = any(set(pair) <= set(chosen) for pair in PLACE_PAIRS)
+    lacking = [role for role in ["ground"] + ["east", "north"] * (not placed) if role not in chosen]
+    left = [n for n in _spare_numbers(table, chosen) if table.width == 3 or not _counts_rows(table, n)]
+    if lacking and (len(left) == len(lacking) or (not table.names and not chosen and len(left) > 3)):
+        guessed = dict(zip(sorted(lacking, key=["east", "north", "ground"].index), left))
+        if table.names or table.width > 3:
+            taken = ", ".join(f"{table.label(column)} as {role}" for role, column in guessed.items())
+            log.warning("%s: took %s; --topo-columns chooses otherwise", table.path, taken)
+        chosen |= guessed
+    _require(table, chosen, ["ground"], "--topo-columns")
+    return {role: n for role, n in chosen.items() if role in ("ground", *PLACE_PAIRS[0], *PLACE_PAIRS[1])}
 
 
-def topography_columns(table: Table) -> dict[str, int]:
-    """By their names, or else the first three."""
-    names = [_plain(name) for name in table.names]
-    roles = {"east": ("east", "longitude"), "north": ("north", "latitude"), "ground": ("ground", "elevation")}
-    found = {
-        role: next((names.index(alias) for kind in kinds for alias in ROLES[kind].split() if alias in names), -1)
-        for role, kinds in roles.items()
-    }
-    return found if min(found.values()) >= 0 else dict(zip(roles, range(3)))
+def hemisphere_column(table: Table, role: str, column: int) -> int | None:
+    """The column of letters that gives a latitude or longitude its sign. A flight's direction has such letters too."""
+    letters = "ns" if role == "latitude" else "ew"
+    for other in sorted(range(table.width), key=lambda n: (abs(n - column), n < column)):
+        cells, name = table.cells(other), names.plain(table.names[other]) if table.names else ""
+        if not cells or not all(compass_sign(cell) and cell[0].lower() in letters for cell in cells):
+            continue
+        if re.search(rf"^{letters}$|^{letters[::-1]}$|hem|{role[:3]}|indicator", name):
+            return other
+        if not re.search("dir|head|bear|course|line|zone|band", name):
+            if abs(other - column) == 1:
+                return other
+            log.warning(
+                "%s: %s may give the %s's hemisphere, and is not used; if it does, rename it %s",
+                table.path, table.label(other), role, letters.upper(),
+            )  # fmt: skip
+    return None
 
 
-def read_columns(table: Table, chosen: dict[str, int], dummies: list[float]) -> dict[str, Array]:
-    """The chosen columns, without the rows that lack any of them. Says what it chose and dropped."""
-    read = table.read(set(chosen.values()))
-    roles = ", ".join(f"{role} from {table.label(n)}" for role, n in chosen.items())
-    log.info("%s: %d rows; %s", table.path, len(read.lines), roles)
-    if unused := [table.label(n) for n in range(table.width) if n not in chosen.values()]:
-        log.info("not used: %s", ", ".join(unused))
-    columns = {role: read.values[column] for role, column in chosen.items()}
-    for values in columns.values():
-        values[no_data(values) | np.isin(values, dummies)] = np.nan
+def _column(table: Table, name: str) -> int:
+    found = [n for n, known in enumerate(table.names) if known.lower() == name.lower()]
+    found = found or [n for n, known in enumerate(table.names) if names.plain(known) == names.plain(name) != ""]
+    exact = [n for n in found if table.names[n] == name]
+    if len(exact or found) > 1:
+        table.top.refuse(f"two columns named {name!r}", "one, or its number")
+    if found:
+        return (exact or found)[0]
+    if not (re.fullmatch("[0-9]{1,9}", name) and 1 <= int(name) <= table.width):
+        table.top.refuse(f"no column {name!r}", f"one of {', '.join(table.names) or f'1 to {table.width}'}")
+    return int(name) - 1
+
+
+def _refuse_lost_header(table: Table, chosen: dict[str, int], option: str = "--columns") -> None:
+    """Names that do not line up with the rows may still say that the columns are in another order."""
+    for line in [] if table.names or chosen else table.titles:
+        words = re.findall(r"[^\s,;|/#!%]+", line.text)[:100]
+        if sum(any(names.match(word, role) for pair in PLACE_PAIRS for role in pair) for word in words) > 1:
+            table.top.refuse(
+                f"{table.width} columns under {len(words)} names on line {line.number}",
+                f"as many; are those decimal commas? If not, number the columns with {option}",
+            )
+
+
+def _with_places(table: Table, chosen: dict[str, int], option: str) -> dict[str, int]:
+    """Longitudes that were asked for are the positions, unless eastings were too."""
+    geographic = {"longitude", "latitude"} & set(chosen) and not {"east", "north"} & set(chosen)
+    for first, second in PLACE_PAIRS[bool(geographic) :]:
+        chosen = chosen | _by_name(table, chosen, first, option)
+        fit = names.match(table.names[chosen[first]], first) if first in chosen and table.names else None
+        chosen |= _by_name(table, chosen, second, option, fit[2] if fit else "")
+    whole = [pair for pair in PLACE_PAIRS if set(pair) <= set(chosen)]
+    halves = {role for pair in PLACE_PAIRS for role in pair if whole and pair not in whole}
+    return {role: column for role, column in chosen.items() if role not in halves}
+
+
+def _by_name(table: Table, chosen: dict[str, int], role: str, option: str, partner: str = "") -> dict[str, int]:
+    """`partner` holds the other words of an easting's name, which its northing should share."""
+    fits = {n: names.match(name, role) for n, name in enumerate(table.names) if n not in chosen.values()}
+    ranks = {n: (fit[2] != partner, *fit[:2]) for n, fit in fits.items() if fit and table.is_numeric(n)}
+    if role in chosen or not ranks:
+        return {}
+    best, *rivals = sorted(ranks, key=ranks.__getitem__)
+    for rival in (n for n in rivals if ranks[n] == ranks[best]):
+        if table.names[rival] == table.names[best]:
+            table.top.refuse(f"two columns named {table.label(best)}", f"one, or {option} {role}=NUMBER")
+        log.warning(
+            "%s: took %s as %s, and not %s; %s %s=COLUMN chooses",
+            table.path, table.label(best), role, table.label(rival), option, role,
+        )  # fmt: skip
+    return {role: best}
+
+
+def _channel(table: Table, chosen: dict[str, int]) -> dict[str, int]:
+    """The most processed magnetic channel, or else the only column that could be one."""
+    free = [n for n in range(len(table.names)) if n not in chosen.values()]
+    channels = sorted((n for n in free if names.is_channel(table.names[n])), key=lambda n: names.stage(table.names[n]))
+    filled = [n for n in channels if table.is_numeric(n)]
+    if not filled:
+        left = _spare_numbers(table, chosen) if table.names else []
+        named = [n for n in left if names.match(table.names[n], "data")]
+        left = [n for n in left if not any(names.match(table.names[n], role) for role in names.ROLES)]
+        if not named and len(left) == 1:
+            log.warning(
+                "%s: took %s as the total field, since no other column could be", table.path, table.label(left[0])
+            )
+        return {"data": (named or left)[0]} if len(named or left) == 1 else {}
+    # A correction, or a channel that was never computed, is nearly flat beside the readings.
+    spreads = {n: _relative_spread(table, n) for n in filled}
+    best = next(n for n in filled if spreads[n] >= 0.1 * np.median(list(spreads.values())))
+    if rivals := [n for n in channels if n != best]:
+        if table.names[best] in (table.names[n] for n in rivals):
+            table.top.refuse(f"two columns named {table.label(best)}", "one, or --columns data=NUMBER")
+        log.warning(
+            "%s: took %s as the data, and not %s; --columns data=COLUMN chooses",
+            table.path, table.label(best), ", ".join(map(table.label, rivals)),
+        )  # fmt: skip
+    return {"data": best}
+
+
+def _relative_spread(table: Table, column: int) -> float:
+    values = table.sampled(column)
+    return float(np.subtract(*np.quantile(values, (0.9, 0.1)))) if len(values) else 0
+
+
+def _spare_numbers(table: Table, chosen: dict[str, int]) -> list[int]:
+    spare = (n for n in range(table.width) if n not in chosen.values() and table.is_numeric(n))
+    return [n for n in spare if not (table.names and names.is_bookkeeping(table.names[n]))]
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    values = table.sampled(column)
+    return len(values) > 2 and bool((np.diff(values) == 1).all())
+
+
+def _require(table: Table, chosen: dict[str, int], roles: list[str], option: str) -> None:
+    place = [] if {"longitude", "latitude"} <= set(chosen) else ["east", "north"]
+    if missing := [role for role in place + roles if role not in chosen]:
+        found = f"the columns {', '.join(table.names[:60])}" if table.names else f"{table.width} columns without names"
+        table.top.refuse(found, f"to be told which to use, as in {option} {' '.join(f'{r}=COLUMN' for r in missing)}")
     for role, column in chosen.items():
-        stated = re.search(r"[(\[_ ](ft|feet|km)\W*$", f"{table.label(column)} {table.units[column]}".lower())
-        if stated and role in _LENGTHS:
-            log.info("%s is in %s, and is converted to metres", table.label(column), stated.group(1))
-            columns[role] *= _METRES[stated.group(1)]
-    if "deviation" in columns and (columns["deviation"] <= 0).any():
-        row = int(np.argmax(columns["deviation"] <= 0))
-        Line(table.path, read.lines[row], "").refuse(
-            f"{columns['deviation'][row]:g}", "a positive standard deviation; --floor and --percent replace them"
-        )
-    whole = np.asarray(~np.isnan(list(columns.values())).any(axis=0))
-    if not whole.any():
-        table.top.refuse("a blank or a dummy value on every row", "at least one whole reading")
-    if not whole.all():
-        log.info(
-            "dropped %d rows with a blank or a dummy value, first on line %d",
-            (~whole).sum(),
-            read.lines[whole.argmin()],
-        )
-    _refuse_strays(table, read.lines, columns, whole)
-    return {role: values[whole] for role, values in columns.items()}
-
-
-def _refuse_strays(table: Table, lines: Array, columns: dict[str, Array], whole: Array) -> None:
-    """One lost position would stretch the mesh over a continent."""
-    roles, metres = (("east", "north"), 1) if "east" in columns else (("longitude", "latitude"), 1e5)
-    places = np.array([columns[role][whole] for role in roles]).T
-    offsets = abs(places - np.median(places, axis=0))
-    distances = metres * (offsets if metres == 1 else np.minimum(offsets, 360 - offsets)).max(axis=1)
-    if distances.max() > max(50 * np.quantile(distances, 0.9, method="lower"), 10_000):
-        Line(table.path, lines[whole][distances.argmax()], "").refuse(
-            "the position {:.10g}, {:.10g}, far from the others".format(*places[distances.argmax()]),
-            "one survey; mend the row, or drop such rows with --dummy",
-        )
+        twin = next((other for other in chosen if other != role and chosen[other] == column), None)
+        if twin and {role, twin} != {"elevation", "ground"}:
+            raise InputError(f"{option}: found {table.label(column)} as both {role} and {twin}, expected one role")

@@ -26,6 +26,7 @@ class JobFolder:
     topography: Array | None
     inversions: dict[str, dict[str, str]]
     models: dict[str, Array] = field(default_factory=dict)
+    crs: str | None = None  # as WKT
 
     def write(self, folder: Path, overwrite: bool) -> None:
         site = {} if self.topography is None else {"topography": "topo.dat"}
@@ -33,10 +34,11 @@ class JobFolder:
         for name in self.inversions:
             for step in ("pfweight", "magsen3d") if name == "maginv3d" else ("mvisen",):
                 controls[f"{step}.inp"] = control_text(step, **site)
-        names = ["mesh.msh", "obs.mag", *site.values(), *self.models, *sorted(controls)]
+        texts = controls | ({"crs.prj": self.crs} if self.crs else {})
+        names = ["mesh.msh", "obs.mag", *site.values(), *self.models, *sorted(texts)]
         # `mag3d run` runs every control file that it finds, so those of another kind of job must go.
         others = [f"{name}.inp" for name in TEMPLATES if name != "blk3cell" and f"{name}.inp" not in controls]
-        if not overwrite and (taken := [name for name in names + others if (folder / name).exists()]):
+        if not overwrite and (taken := [name for name in [*names, *others, "crs.prj"] if (folder / name).exists()]):
             raise InputError(f"{folder / taken[0]}: already exists; choose another folder, or pass --force")
         make_folder(folder)
         write_mesh(folder / "mesh.msh", self.mesh)
@@ -45,8 +47,10 @@ class JobFolder:
             write_topography(folder / "topo.dat", self.topography)
         for name, model in self.models.items():
             write_model(folder / name, model)
-        for name, text in controls.items():
+        for name, text in texts.items():
             write_text(folder / name, text)
+        if not self.crs:  # the exports would put this job where the last one was
+            (folder / "crs.prj").unlink(missing_ok=True)
         for path in (folder / name for name in others if (folder / name).exists()):
             log.info("set %s aside as %s", path, path.replace(path.with_suffix(".inp.old")))
         log.info("wrote %s in %s\nnext: mag3d run %s", ", ".join(names), folder, shlex.quote(str(folder)))

@@ -1,7 +1,10 @@
 """Map projection by pyproj, and the IGRF by ppigrf."""
 
-import logging
+import re
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -9,46 +12,109 @@ from ..errors import InputError
 from ..mesh import Array
 from ..survey import Field
 
-log = logging.getLogger(__name__)
+System = Any  # a pyproj.CRS, which is imported only when a place on the Earth is known
+WGS_84 = "EPSG:4326"
+_LAST_LATITUDE = 89.9999  # at the pole itself there is no north
 
 
+def known_system(stated: str | dict[str, Any]) -> System | None:
+    """The horizontal system that a file states, if it is one on the Earth."""
+    import pyproj
+
+    try:
+        system = pyproj.CRS.from_cf(stated) if isinstance(stated, dict) else pyproj.CRS.from_user_input(stated)
+        # pyproj answers a name with whatever is most like it.
+        if isinstance(stated, str) and not re.search(r"[\[:=]|^\d+$", stated) and _bare(stated) != _bare(system.name):
+            return None
+        system = system.sub_crs_list[0] if system.is_compound else system
+    except (pyproj.exceptions.CRSError, ValueError, KeyError, TypeError):
+        return None
+    return system if system.is_projected or system.is_geographic else None
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"\W", "", name.lower())
+
+
+def metres_per_unit(system: System) -> float:
+    return float(system.axis_info[0].unit_conversion_factor)
+
+
+def utm(longitude: float, latitude: float) -> System:
+    """The zone of a place, or beyond the zones the polar grid."""
+    if not -80 <= latitude <= 84:
+        return known_system("EPSG:5041" if latitude > 0 else "EPSG:5042")
+    return known_system(f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60}")
+
+
+def middle(longitude: Array, latitude: Array) -> tuple[float, float]:
+    """Sound across the date line, and unmoved by a few lost positions."""
+    east = (longitude - longitude[len(longitude) // 2] + 180) % 360 - 180
+    return float(longitude[len(longitude) // 2] + np.median(east)), float(np.median(latitude))
+
+
+@cache
+def _transformer(source: System, target: System) -> Any:
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"the files' coordinate systems cannot be joined: {str(error)[:200]}") from None
+
+
+def transformed(source: System, target: System, x: Array, y: Array) -> Array:
+    """Infinite where the target does not reach."""
+    if source == target:
+        return np.array([x, y])
+    return np.array(
+        _transformer(source, target).transform(x.tolist() if len(x) < 2 else x, y.tolist() if len(y) < 2 else y)
+    )
+
+
+@dataclass(frozen=True)
 class Projection:
-    """Between WGS 84 longitude and latitude and a map grid in metres."""
+    """The job's map grid, in metres: a known system, or a table's own grid as `turn` * that system + `shift`."""
 
-    def __init__(self, name: str) -> None:
+    base: System
+    turn: complex = 1
+    shift: complex = 0
+
+    @property
+    def system(self) -> System | None:
+        return self.base if (self.turn, self.shift) == (1, 0) else None
+
+    def to_grid(self, x: Array, y: Array, source: System = WGS_84) -> Array:
+        east, north = transformed(source, self.base, x, y)
+        if self.system is not None:
+            return np.array([east, north])
+        with np.errstate(invalid="ignore"):
+            place = self.turn * (east + 1j * north) + self.shift
+        return np.array([place.real, place.imag])
+
+    def from_grid(self, east: Array, north: Array, target: System = WGS_84) -> Array:
+        place = (east + 1j * north - self.shift) / self.turn
+        return transformed(self.base, target, place.real, place.imag)
+
+    def degrees(self, east: Array, north: Array) -> Array:
+        longitude, latitude = self.from_grid(east, north)
+        if not np.isfinite([longitude, latitude]).all():
+            raise InputError("some coordinates lie outside the map projection; check --crs and the columns")
+        return np.array([longitude, latitude.clip(-_LAST_LATITUDE, _LAST_LATITUDE)])
+
+    def metre_steps(self, longitude: float, latitude: float) -> tuple[complex, complex]:
+        """Where a metre on the ground toward true east, and one toward true north, lead on the grid."""
         import pyproj
 
-        try:
-            crs = pyproj.CRS.from_user_input(name)
-        except pyproj.exceptions.CRSError:
-            raise InputError(f"--crs: found {name!r}, expected a coordinate system such as EPSG:28354") from None
-        if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
-            raise InputError(f"--crs: found {crs.name}, expected a projected coordinate system in metres")
-        log.info("map grid: %s (%s)", crs.name, name)
-        self._transformer = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-
-    @classmethod
-    def utm(cls, longitude: Array, latitude: Array) -> "Projection":
-        middle = np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True)  # sound across the date line
-        return cls(f"EPSG:{(32601 if latitude.mean() >= 0 else 32701) + int((middle + 180) // 6) % 60}")
-
-    def to_grid(self, longitude: Array, latitude: Array) -> Array:
-        return self._transform(longitude, latitude, "FORWARD")
-
-    def to_degrees(self, east: Array, north: Array) -> Array:
-        return self._transform(east, north, "INVERSE")
-
-    def _transform(self, x: Array, y: Array, direction: str) -> Array:
-        result = np.array(self._transformer.transform(x, y, direction=direction))  # type: ignore[call-overload]
-        if not np.isfinite(result).all():
-            raise InputError("some coordinates lie outside the map projection; check --crs and the columns")
-        return result
+        latitude = float(np.clip(latitude, -_LAST_LATITUDE, _LAST_LATITUDE))
+        ends = pyproj.Geod(ellps="WGS84").fwd([longitude] * 4, [latitude] * 4, [90, 270, 0, 180], [0.5] * 4)
+        x, y = self.to_grid(np.array(ends[0]), np.array(ends[1])).tolist()
+        return complex(x[0] - x[1], y[0] - y[1]), complex(x[2] - x[3], y[2] - y[3])
 
     def true_north(self, east: float, north: float) -> float:
         """The grid bearing of true north, in degrees: what a declination gains on the grid."""
-        longitude, latitude = self.to_degrees(np.array([east] * 2), np.array([north] * 2))
-        x, y = self.to_grid(longitude, latitude + np.array([-1e-4, 1e-4]))
-        return float(np.degrees(np.arctan2(x[1] - x[0], y[1] - y[0])))
+        step = self.metre_steps(*self.degrees(np.array([east]), np.array([north]))[:, 0])[1]
+        return float(np.degrees(np.arctan2(step.real, step.imag)))
 
 
 def igrf(longitude: Array, latitude: Array, elevation: Array, date: str) -> Array:

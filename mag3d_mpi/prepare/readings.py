@@ -6,6 +6,7 @@ from ..mesh import Array
 
 # The (inclination, declination) of the east, north and down components.
 COMPONENT_ANGLES = np.array([[0.0, 90.0], [0.0, 0.0], [90.0, 0.0]])
+_TREND_SAMPLE = 200_000
 
 
 def thinned(stations: Array, spacing: float) -> Array:
@@ -14,19 +15,35 @@ def thinned(stations: Array, spacing: float) -> Array:
     return np.diff(np.floor(travelled / spacing + 1e-9), prepend=-1) > 0
 
 
-def polynomial_terms(stations: Array, degree: int) -> Array:
-    plan = stations[:, :2] - stations[:, :2].mean(axis=0)
-    x, y = (plan / (abs(plan).max() or 1)).T
-    return np.array([x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)]).T
+def thinned_in_plan(stations: Array, spacing: float) -> Array:
+    """Which of a grid's nodes to keep: the first in each square."""
+    i, j = np.floor((stations[:, :2] - stations[:, :2].min(axis=0)) / spacing + 1e-6).T
+    kept = np.zeros(len(stations), bool)
+    kept[np.unique(i + 1j * j, return_index=True)[1]] = True
+    return kept
+
+
+def inner_range(values: Array, share: float) -> tuple[float, float]:
+    """The range without that share of the values at each end, and of eight or more without at least one."""
+    outer = max(int(share * len(values)), len(values) >= 8)
+    low, high = np.partition(values, (outer, -1 - outer))[[outer, -1 - outer]]
+    return float(low), float(high)
 
 
 def trend(stations: Array, data: Array, degree: int) -> Array:
     """A polynomial in plan, fitted for least absolute misfit so that anomalies hardly pull on it."""
-    terms, weights = polynomial_terms(stations, degree), np.ones(len(data))
+    plan = stations[:, :2] - stations[:, :2].mean(axis=0)
+    x, y = (plan / (abs(plan).max() or 1)).T
+    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    some = (
+        np.random.default_rng(0).integers(len(data), size=_TREND_SAMPLE) if len(data) > _TREND_SAMPLE else slice(None)
+    )
+    terms, data = np.array([x[some] ** i * y[some] ** j for i, j in powers]).T, data[some]
+    weights, least = np.ones(len(data)), 1e-3 * robust_spread(data) + 1e-12
     for _ in range(30):
-        fit = terms @ np.linalg.lstsq(terms * weights[:, None], data * weights, rcond=1e-9)[0]
-        weights = np.maximum(abs(data - fit), 1e-3 * data.std() + 1e-12) ** -0.5
-    return np.asarray(fit)
+        factors = np.linalg.lstsq(terms * weights[:, None], data * weights, rcond=1e-9)[0]
+        weights = np.maximum(abs(data - terms @ factors), least) ** -0.5
+    return np.asarray(sum(factor * x**i * y**j for factor, (i, j) in zip(factors, powers)))
 
 
 def rotated_from_borehole(local: Array, dip: Array, azimuth: Array) -> Array:
@@ -45,5 +62,11 @@ def rotated_from_borehole(local: Array, dip: Array, azimuth: Array) -> Array:
     ]
 
 
+def robust_spread(data: Array) -> float:
+    """The standard deviation, without values that lie three times the data's inner range beyond it."""
+    low, high = inner_range(data, 0.05)
+    return float(data[abs(data - (low + high) / 2) <= 3.5 * (high - low)].std())
+
+
 def default_floor(data: Array) -> float:
-    return max(float(f"{0.05 * data.std():.2g}"), 1.0)
+    return max(float(f"{0.05 * robust_spread(data):.2g}"), 1.0)

@@ -5,21 +5,61 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..errors import InputError
+from ..formats.surfaces.surface import Surface
 from ..mesh import Array, Mesh
-from ..terrain import column_centres, distinct_points, surface_triangles
+from ..terrain import column_centres, distinct_points, interpolate_surface, surface_triangles
 
 log = logging.getLogger(__name__)
 
 _FEW = 50_000  # points; these take about a second to triangulate, so all are kept
 _HEIGHT_STEP = 0.1  # of the top layer
+_SURFACE_TOLERANCE, _MOST_HALVINGS = 0.05, 6  # metres
 
 
-def needed_points(mesh: Mesh, points: Array) -> Array:
-    """Of a user's own topography, the corners of the triangles over the mesh's columns. None is added or moved."""
+def points_of_surface(surface: Surface) -> Array:
+    """Its vertices, and points along those of its edges that Delaunay's triangles would cut across."""
+    points = surface.vertices
+    if not len(surface.triangles):
+        # A drawing's frame and grid lines lie at zero, far from its contours.
+        heights = points[points[:, 2] != 0, 2]
+        if not len(heights):
+            raise InputError(f"{surface.path}: found a flat drawing, expected lines or points with elevations")
+        if len(heights) < len(points) and max(heights.min(), -heights.max()) > max(np.ptp(heights) / 2, 10):
+            log.warning(
+                "%s: dropped %d points at elevation zero, far from the rest", surface.path, len(points) - len(heights)
+            )
+            return np.asarray(points[points[:, 2] != 0])
+        return points
+    if surface.is_closed:
+        raise InputError(f"{surface.path}: found a closed wireframe, expected an open surface; export its top alone")
+    edges = points[surface.edges()[0]]
+    for _ in range(_MOST_HALVINGS):
+        middles = edges.mean(axis=1)
+        errors = abs(interpolate_surface(points, middles[:, :2])[0] - middles[:, 2])
+        if not (cut := errors > _SURFACE_TOLERANCE).any():
+            return points
+        halves = [np.stack([edges[cut, end], middles[cut]], axis=1) for end in (0, 1)]
+        points, edges = np.r_[points, middles[cut]], np.concatenate([edges[~cut], *halves])
+    if errors.max() > 20 * _SURFACE_TOLERANCE:
+        log.warning(
+            "%s: overhangs, overlaps or is too steep to follow near %.10g, %.10g, where the ground is %.3g m off it",
+            surface.path, *middles[errors.argmax(), :2], errors.max(),
+        )  # fmt: skip
+    return points
+
+
+def needed_points(mesh: Mesh, points: Array, stations: Array) -> Array:
+    """Of a user's own topography, the corners of the triangles over the mesh's columns. None is added or moved.
+
+    So that plots show the same ground under the stations, their triangles stay too, unless they outnumber the columns.
+    """
     if len(points) <= _FEW:
         return points
-    points = distinct_points(points)
-    corners = surface_triangles(points[:, :2], column_centres(mesh))[0]
+    points, places = distinct_points(points), column_centres(mesh)
+    corners = surface_triangles(
+        points[:, :2], np.r_[places, stations[:, :2]] if len(stations) <= len(places) else places
+    )[0]
     kept = points[np.bincount(corners.ravel(), minlength=len(points)) > 0]
     log.info("topography: kept the %s of %s points that fix the ground", f"{len(kept):,}", f"{len(points):,}")
     return kept

@@ -3,23 +3,19 @@
 import gc
 import logging
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import fields
-from pathlib import Path
-
-import numpy as np
 
 from ..api.advice import review_survey
 from ..errors import InputError
-from ..formats.tables.delimited import read_table
-from ..formats.tokens import TextFile
-from ..formats.ubc.control import is_numeric
-from ..formats.ubc.observations import read_topography
-from ..mesh import Array
-from ..prepare.columns import choose_columns, needed_columns, read_columns, topography_columns
+from ..formats.grids.grid import Box
+from ..formats.recognition import open_source
+from ..prepare.choices import Choices
+from ..prepare.columns import requests
 from ..prepare.folder import JobFolder
-from ..prepare.importing import Choices, import_survey
+from ..prepare.importing import Imported, import_survey
+from ..prepare.sources import survey_points, terrain_points
 from ..survey import Field
-from ..terrain import Terrain
 from .mag3d import needing
 
 log = logging.getLogger(__name__)
@@ -27,41 +23,43 @@ log = logging.getLogger(__name__)
 
 def init(options: Namespace) -> None:
     gc.set_threshold(200_000)  # a table's rows are many short lists, and none of them is in a cycle
+    job = _imported(options, _choices(options))
+    mesh = job.terrain.mesh
+    log.info("core cells: %g m wide and %g m thick; depth %.0f m", mesh.east.min(), mesh.down.min(), mesh.down.sum())
+    review_survey(job.terrain, job.survey)
+    folder = JobFolder(mesh, job.survey, job.topography, _inversion(options, mesh.east.min()), crs=job.crs)
+    folder.write(options.out, options.force)
+
+
+def _choices(options: Namespace) -> Choices:
     if options.topo and options.ground is not None:
         raise InputError("found both --topo and --ground, expected one of them")
-    if options.topo and options.topo.resolve() == (options.out / "topo.dat").resolve():
-        raise InputError(f"{options.topo}: would be replaced by the job's own topo.dat; choose another --out")
     if options.field and options.date:
         raise InputError("found both --field and --date, expected one of them")
+    for path in filter(None, [*options.tables, options.topo]):
+        for name in "obs.mag", "topo.dat":
+            if path.resolve() == (options.out / name).resolve():
+                raise InputError(f"{path}: would be replaced by the job's own {name}; choose another --out")
+    window = options.window and Box(*options.window)
+    if window and not (window.west < window.east and window.south < window.north):
+        raise InputError("--window: found a side that is not less than its opposite, expected WEST EAST SOUTH NORTH")
     given = {option.name: getattr(options, option.name) for option in fields(Choices)}
-    given["field"] = options.field and Field(*options.field)
-    choices = Choices(**given)
-    has_ground, has_deviations = (
-        bool(options.topo) or options.ground is not None,
-        (options.floor, options.percent) != (None, None),
-    )
-    tables = []
-    for table in map(read_table, options.tables):
-        chosen = needed_columns(
-            choose_columns(table, options.columns), has_ground, has_deviations, bool(options.date and not options.crs)
-        )
-        tables.append(read_columns(table, chosen, options.dummy))
-    with needing("geo"):
-        mesh, survey, topography = import_survey(
-            tables, options.topo and _read_points(options.topo, options.dummy), choices
-        )
-    log.info("core cells: %g m wide and %g m thick; depth %.0f m", mesh.east.min(), mesh.down.min(), mesh.down.sum())
-    review_survey(Terrain.of(mesh, topography), survey)
-    JobFolder(mesh, survey, topography, _inversion(options, mesh.east.min())).write(options.out, options.force)
+    given["field"], given["window"] = options.field and Field(*options.field), window
+    return Choices(**given)
 
 
-def _read_points(path: Path, dummies: list[float]) -> Array:
-    """A UBC topography file, whose count is checked, or else any table."""
-    first = TextFile(path).peek()
-    if first and len(first.words) == 1 and is_numeric(first):
-        return read_topography(path)
-    table = read_table(path)
-    return np.array(list(read_columns(table, topography_columns(table), dummies).values())).T
+def _imported(options: Namespace, choices: Choices) -> Imported:
+    has_ground, topography = bool(options.topo) or choices.ground is not None, None
+    with ExitStack() as cleanup:
+        with needing("surveys"):
+            layer = requests(choices.columns, "--columns").get("data")
+            sources = (open_source(path, cleanup, choices.sheet, layer) for path in options.tables)
+            surveys = [survey_points(source, choices, has_ground) for source in sources]
+            if options.topo:
+                layer = requests(choices.topo_columns, "--topo-columns").get("ground")
+                topography = terrain_points(open_source(options.topo, cleanup, options.topo_sheet, layer), choices)
+        with needing("geo"):
+            return import_survey(surveys, topography, choices)
 
 
 def _inversion(options: Namespace, cell: float) -> dict[str, dict[str, str]]:

@@ -32,7 +32,7 @@ _FINITE, _LENGTH, _COUNT = _number(-1e9, 1e9), _number(1e-3, 1e6), _number(1, 1e
 
 
 def _init_options(add: Callable[..., Any]) -> None:
-    add("tables", nargs="+", type=Path, metavar="TABLE", help="CSV or Geosoft-style XYZ; several are joined")
+    add("tables", nargs="+", type=Path, metavar="SURVEY", help="a table, grid or UBC observations; several are joined")
     add("--out", type=Path, default=Path("job"), help="the folder to write (default: job)")
     add("--force", action="store_true", help="overwrite input files already in that folder")
     add(
@@ -42,11 +42,23 @@ def _init_options(add: Callable[..., Any]) -> None:
         metavar="ROLE=COLUMN",
         help="columns by name or number, as in data=MAGLEV east=2",
     )
+    add("--units", nargs="+", default=[], metavar="ROLE=UNIT", help="where a file states none, as in data=uT topo=ft")
+    add("--sheet", help="the workbook's sheet, if several hold a table")
+    add("--skip-bad-rows", action="store_true", help="drop and count cut or unreadable rows, instead of stopping")
+    add(
+        "--window",
+        nargs=4,
+        type=_FINITE,
+        metavar=("WEST", "EAST", "SOUTH", "NORTH"),
+        help="use only this part: in the job's metres, or in degrees for a survey in degrees",
+    )
     add("--dummy", type=_number(), action="append", default=[], help="another value that means no reading")
     add("--field", nargs=3, type=_FINITE, metavar=("INC", "DEC", "NT"), help="the inducing field")
     add("--date", help="YYYY-MM-DD: take the field from IGRF instead")
-    add("--crs", help="the projected coordinate system, as EPSG:28354 (default for longitudes: their UTM zone)")
-    add("--topo", type=Path, metavar="FILE", help="topography: a UBC file or a table")
+    add("--crs", help="the projected coordinate system, as EPSG:28354 (default: the files' own, or their UTM zone)")
+    add("--topo", type=Path, metavar="FILE", help="topography: a UBC file, table, grid, DXF or GOCAD surface")
+    add("--topo-columns", nargs="+", default=[], metavar="ROLE=COLUMN", help="as --columns, for --topo")
+    add("--topo-sheet", help="as --sheet, for --topo")
     add("--ground", type=_FINITE, metavar="ELEVATION", help="flat ground at this elevation")
     add("--height", type=_FINITE, help="the sensor's height above the ground, if no column gives it")
     add(

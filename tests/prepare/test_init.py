@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import deliveries
 import jobs
 import numpy as np
 import pytest
@@ -7,9 +8,7 @@ import truth
 from jobs import lines, run
 
 import mag3d_mpi as mag
-from mag3d_mpi.formats.tables.delimited import read_table
 from mag3d_mpi.prepare import readings
-from mag3d_mpi.prepare.columns import choose_columns, read_columns
 from mag3d_mpi.prepare.design import design_mesh
 from mag3d_mpi.terrain import Terrain
 
@@ -24,8 +23,7 @@ def table(header, *columns):
 
 
 def columns_of(path, *requests):
-    found = read_table(path)
-    return read_columns(found, choose_columns(found, list(requests)), [])
+    return deliveries.points(path, "--columns", *requests).columns if requests else deliveries.points(path).columns
 
 
 @pytest.mark.parametrize(
@@ -56,13 +54,13 @@ def test_tables_read_alike_however_they_were_saved(text, encoding):
         ('x,y,z,tmi\n1,2,3,"59,846"\n', "t:2: .* a decimal comma or a thousands separator"),
         ("x,y,z,tmi\n1,5,2,5,3,0,4,5\n", "t:2: found 8 columns under 4 names"),
         ("x,y,z,tmi\n" + "5e5,7e6,3,4\n" * 20 + "0,0,3,4\n", "t:22: found the position 0, 0"),
-        ("ncols 3\nnrows 1\n1 2 3\n", "t:1: found a grid"),
+        ("ncols 3\nnrows 1\n1 2 3\n", "t:3: found the end of the header, expected cellsize"),
         ("x,y,z,a,b\n1,2,3,4,5\n", "--columns data=COLUMN"),
     ],
 )
 def test_doubtful_tables_are_refused(text, message):
     with pytest.raises(mag.InputError, match=message):
-        columns_of(lines("t", text))
+        deliveries.init(lines("t", text), *FIELD, "--ground", 0)
 
 
 def test_columns_may_be_named_or_numbered():

@@ -13,7 +13,9 @@ def hills(east, north):
 
 def test_a_detailed_terrain_keeps_few_of_its_own_points_and_every_ground_cell():
     points = hills(*np.random.default_rng(0).uniform(0, 1000, (2, 60_000)))
-    kept = needed_points(MESH, points)
+    stations = np.random.default_rng(1).uniform(100, 900, (50, 2))
+    kept = needed_points(MESH, points, stations)
+    np.testing.assert_allclose(interpolate_surface(kept, stations)[0], interpolate_surface(points, stations)[0])
     assert len(kept) < 2500
     assert set(map(tuple, kept)) <= set(map(tuple, points))
     np.testing.assert_array_equal(Terrain.of(MESH, kept).air_cells, Terrain.of(MESH, points).air_cells)

@@ -28,8 +28,9 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
+    """A station's name such as S12, or a time of day, could be a bearing but is not taken for one."""
     cell = cell.strip()
-    return bool(_readings(cell)) or (not cell[:1].isalpha() and ":" not in cell and _bearing(cell) is not None)
+    return bool(_readings(cell)) or (_bearing(cell) is not None and not re.fullmatch(r"[A-Z]\d+|[\d:.]+", cell))
 
 
 def compass_sign(cell: str) -> float | None:

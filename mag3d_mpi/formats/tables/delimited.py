@@ -25,8 +25,6 @@ _Lines = tuple[Sequence[int], list[str], bool]  # their numbers, their text, and
 def read_table(path: FilePath) -> Table:
     """Finds the layout from the top of the file; the rows are read when columns are asked for."""
     top = _top_lines(path)
-    if top and top[0][1].lower().lstrip().startswith(("ncols", "dsaa")):
-        Line(path, 1, "").refuse("a grid", "a table with a row for each point")
     separator = _separator(top)
     entries = []
     for number, text in _records(top, separator):
@@ -40,7 +38,7 @@ def read_table(path: FilePath) -> Table:
     return table
 
 
-def _lines(path: FilePath, first: int = 1) -> Iterator[_Lines]:
+def numbered_lines(path: FilePath, first: int = 1) -> Iterator[_Lines]:
     for number, block in text_blocks(path, LONGEST_LINE):
         texts = block.decode().removesuffix("\n").split("\n")[max(first - number, 0) :]
         if texts:
@@ -49,7 +47,7 @@ def _lines(path: FilePath, first: int = 1) -> Iterator[_Lines]:
 
 def _top_lines(path: FilePath) -> list[tuple[int, str]]:
     top, rows, size = [], 0, 0
-    for number, text in itertools.chain.from_iterable(zip(*lines[:2]) for lines in _lines(path)):
+    for number, text in itertools.chain.from_iterable(zip(*lines[:2]) for lines in numbered_lines(path)):
         top.append((number, text))
         rows += not text.lstrip().startswith(_MARKS) and len(re.findall(r"\d+", text[:1000])) > 2
         size += len(text)
@@ -142,7 +140,7 @@ def _as_names(text: str, separator: str | None) -> list[Row]:
 
 def _batches(path: FilePath, first: int, separator: str | None, names: Row) -> Iterator[Batch]:
     held: list[tuple[int, str]] = []
-    for numbers, texts, open_ended in _lines(path, first):
+    for numbers, texts, open_ended in numbered_lines(path, first):
         whole = "\n".join(texts)
         if '"' not in whole and not held and (separator or "!" not in whole):
             rows = [text.split(separator) for text in texts]

@@ -83,7 +83,7 @@ class Table:
     @cached_property
     def _numeric(self) -> list[bool]:
         columns = (self.cells(column)[:50] for column in range(self.width))
-        return [sum(map(looks_numeric, cells)) > len(cells) / 2 for cells in columns]
+        return [sum(map(looks_numeric, cells)) >= max(len(cells) / 2, 1) for cells in columns]
 
     def spelling(self, column: int, bearings: bool = False) -> Spelling:
         numeric = [n for n in range(self.width) if self.is_numeric(n)]
@@ -95,13 +95,19 @@ class Table:
         values = map(self.spelling(column, True).value, self.cells(column))
         return np.array([value for value in values if isinstance(value, float) and value != self.nulls.get(column)])
 
-    def read(self, columns: Collection[int], bearings: Collection[int] = (), skip_bad: bool = False) -> Columns:
-        """Cells of the columns in `bearings` may hold compass letters, and degrees with minutes."""
+    def read(
+        self,
+        columns: Collection[int],
+        bearings: Collection[int] = (),
+        optional: Collection[int] = (),
+        skip_bad: bool = False,
+    ) -> Columns:
+        """Cells in `bearings` may hold compass letters or minutes, and those in `optional` anything."""
         spellings = {column: self.spelling(column, column in bearings) for column in columns}
         values, lines = {column: bytearray() for column in columns}, bytearray()
         bad_lines, marked_lines, skipped = list[int](), list[int](), self.first_line - 1
         for batch in self.batches():
-            found, passed, faults = self._read_batch(batch, spellings)
+            found, passed, faults = self._read_batch(batch, spellings, optional)
             if faults and not skip_bad:
                 Line(self.path, batch.lines[min(faults)], "").refuse(*faults[min(faults)])
             if self._seems_cut(batch, columns) and not passed[-1]:
@@ -130,7 +136,7 @@ class Table:
         return Columns(arrays, np.frombuffer(lines, np.int64), bad_lines, skipped)
 
     def _read_batch(
-        self, batch: Batch, spellings: dict[int, Spelling]
+        self, batch: Batch, spellings: dict[int, Spelling], optional: Collection[int]
     ) -> tuple[dict[int, Array], Array, dict[int, tuple[str, str]]]:
         """The columns; which rows are no readings; and, by row, what is wrong with the bad ones."""
         rows, width = batch.rows, self.width
@@ -152,7 +158,7 @@ class Table:
                         values[n] = value
                     elif self._is_note(rows[n]) or (column == 0 and cells[n].lstrip()[0] in COMMENT_MARKS):
                         passed[n] = True
-                    else:
+                    elif column not in optional:
                         faults.setdefault(
                             n, (f"{shown(cells[n].strip())} in {self.label(column)}", f"{value}; {_SKIP}")
                         )
@@ -176,7 +182,7 @@ class Table:
             return True
         numbers = sum(map(looks_numeric, cells))
         if len(cells) == self.width or (len(row) >= self.width and len(cells) > 2):
-            return not numbers and cells in ([name for name in self.names if name], [u for u in self.units if u])
+            return _squashed(cells) in map(_squashed, (self.names, self.units, *([t.text] for t in self.titles)))
         return not numbers or (numbers < 3 and self._numeric[0] and bool(re.match(r"[^\W\d]{2}", cells[0])))
 
     def _marked(self, batch: Batch, passed: Array) -> list[int]:
@@ -200,3 +206,7 @@ class Table:
             "%s:%d: the file ends in %s, shorter than the numbers above, and may be cut; --skip-bad-rows drops the row",
             self.path, batch.lines[-1], shown(batch.rows[-1][-1].strip()),
         )  # fmt: skip
+
+
+def _squashed(cells: Row) -> str:
+    return re.sub(r'[\s,;|"]', "", "".join(cells))

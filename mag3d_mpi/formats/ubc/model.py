@@ -11,11 +11,13 @@ from ...survey import LARGEST
 from ...terrain import Terrain
 from ..atomic import replacing
 from ..digits import as_lines, scientific
+from ..nodata import no_data
 from ..tokens import FilePath, Numbers, TextFile
 
 log = logging.getLogger(__name__)
 
 AIR, AIR_VERSION_4, AIR_WEIGHT = -100.0, -1.0, 1e-20
+_LEAST_DUMMY = 98
 _BLOCK = 1 << 14
 
 
@@ -45,7 +47,13 @@ def read_model(path: FilePath, mesh: Mesh, columns: int = 1) -> Array:
 
     Air keeps the mark that the file gives it, usually -100.
     """
-    values = read_cells(path, mesh, columns).values
+    numbers = read_cells(path, mesh, columns)
+    values = numbers.values
+    if (dummies := _dummies(values)).any():
+        first = int(dummies.argmax())
+        log.warning(
+            "%s:%d: %.12g looks like a dummy value; air is %g", path, numbers.line(first).number, values[first], AIR
+        )
     return values if columns == 1 else values.reshape(-1, columns)
 
 
@@ -54,12 +62,20 @@ def read_ground_model(path: FilePath, terrain: Terrain, columns: int = 1) -> Arr
     numbers = read_cells(path, terrain.mesh, columns)
     model = numbers.values.reshape(-1, columns)
     model[~terrain.ground().ravel()] = 0
-    numbers.require((model >= -LARGEST) & (model <= LARGEST), "a susceptibility, not a dummy value")
+    numbers.require(~_dummies(model), f"a susceptibility, not a dummy value; mark air as {AIR:g}")
     marked = air_marks(model)
     if marked.any():
         log.info("%s: %d cells marked as air count as zero", path, marked.sum())
     model[marked] = 0
     return model[:, 0] if columns == 1 else model
+
+
+def _dummies(model: Array) -> Array:
+    """No rock is as negative as the shortest dummy, -99, nor as positive as a run of nines."""
+    dummies = ((model < -_LEAST_DUMMY) & (model != AIR)) | (model > LARGEST)
+    if model.max() > _LEAST_DUMMY:
+        dummies |= no_data(np.where(model == AIR, 0, model).ravel()).reshape(model.shape)
+    return np.asarray(dummies)
 
 
 def air_marks(model: Array) -> Array:
@@ -79,6 +95,8 @@ def read_cell_weights(path: FilePath, terrain: Terrain) -> Array:
         ~ground | ((weights > AIR_WEIGHT) & (weights <= LARGEST)),
         "a positive weight in a ground cell; were the weights made with other topography?",
     )
+    if weights.max() > _LEAST_DUMMY:
+        numbers.require(~no_data(np.where(ground, weights, np.nan)), "a weight, not a dummy value")
     largest = weights.max(where=ground, initial=0)
     numbers.require(~ground | (weights >= WEIGHT_RANGE * largest), f"at least {WEIGHT_RANGE:g} of the largest weight")
     weights[~ground] = 0

@@ -1,15 +1,53 @@
 """Files of scattered points: observations, locations, predicted data and topography."""
 
+import logging
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...mesh import FARTHEST, Array
 from ...survey import LARGEST, MOST_DATA, SMALLEST, Field, Survey
 from ..atomic import replacing
 from ..digits import as_lines, decimal, scientific
-from ..tokens import FilePath, Line, Numbers, TextFile
+from ..nodata import no_data
+from ..tokens import FilePath, Line, Numbers, TextFile, to_number
+
+log = logging.getLogger(__name__)
 
 _PLACE = "easting, northing, elevation"
 _BLOCK = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class PointRows:
+    """An observations or topography file as it stands, no-data values and all. Topography has no field."""
+
+    numbers: Numbers
+    table: Array
+    field: Field | None = None
+    angles: Array | None = None  # one pair, or a pair a row
+    amplitude: bool = False
+
+    @property
+    def path(self) -> FilePath:
+        return self.numbers.path
+
+    @property
+    def data_column(self) -> int:
+        return 5 if self.angles is not None and self.angles.ndim == 2 else 3
+
+    def require(self, column: int, good: Array, expected: str) -> None:
+        if not good.all():
+            self.line(int(good.argmin())).refuse(f"{self.table[good.argmin(), column]:.12g}", expected)
+
+    def line(self, row: int) -> Line:
+        return self.numbers.line(row * self.table.shape[1])
+
+    def places(self) -> Array:
+        for column, values in enumerate(self.table.T[:3]):
+            good = (abs(values) < FARTHEST) & ~no_data(values)
+            self.require(column, good, "a coordinate in metres, not a dummy value")
+        return self.table[:, :3]
 
 
 def read_survey(path: FilePath, require_data: bool = False) -> Survey:
@@ -18,7 +56,65 @@ def read_survey(path: FilePath, require_data: bool = False) -> Survey:
     Unless `require_data`, data and deviations may be absent, and deviations that are not all
     positive are left out.
     """
+    rows = _observation_rows(TextFile(path), require_data)
+    stations, column = rows.places(), rows.data_column
+    data, deviations, *_ = [*rows.table.T[column:], None, None]
+    if data is not None and not (real := (abs(data) <= LARGEST) & ~no_data(data)).all():
+        if require_data:
+            rows.require(column, real, "a datum in nT, not a dummy value; remove its row, as mag3d init does")
+        _warn_of_dummy(rows, column, real, "an inversion will refuse it")
+        data = data if abs(data).max() <= LARGEST else None
+    if deviations is not None:
+        usable = (deviations >= SMALLEST) & (deviations <= LARGEST)
+        if require_data:
+            rows.require(column + 1, usable, "a positive standard deviation")
+            _warn_of_dummy(rows, column + 1, ~no_data(deviations), "as a deviation it takes the datum out of the fit")
+        deviations = deviations if usable.all() else None
+    assert rows.field
+    return Survey(rows.field, stations, data, deviations, rows.angles, rows.amplitude)
+
+
+def _warn_of_dummy(rows: PointRows, column: int, real: Array, effect: str) -> None:
+    if not real.all():
+        row = int(real.argmin())
+        value, number = rows.table[row, column], rows.line(row).number
+        log.warning("%s:%d: %.12g looks like a dummy value; %s", rows.path, number, value, effect)
+
+
+def read_gravity_stations(path: FilePath) -> Array:
+    """The stations of a gravity observations file, which has only the count above its rows."""
     file = TextFile(path)
+    file.skip_titles()
+    return _counted_rows(file, range(3, 6), f"{_PLACE}, and at most datum, deviation").places()
+
+
+def read_topography(path: FilePath) -> Array:
+    """Read rows of easting, northing and elevation, with or without a count above them."""
+    file = TextFile(path)
+    file.skip_titles()
+    first = file.peek()
+    if first is None or len(first.leading_numbers()) == 1:
+        return _counted_rows(file, range(3, 4), _PLACE).places()
+    return _rows(file, MOST_DATA, range(3, 4), _PLACE).places()
+
+
+def read_point_rows(path: FilePath) -> PointRows | None:
+    """An observations file, or topography under its count; None if the top lines are of neither."""
+    file, counts = TextFile(path), list[int]()
+    file.skip_titles()
+    while len(counts) < 4 and file.peek():
+        numbers = [to_number(word) is not None for word in file.line("").words]
+        counts.append([*numbers, False].index(False))
+    if counts[:3] in ([3, 2, 1], [3, 3, 1]):
+        return _observation_rows(TextFile(path), False)
+    if counts[:2] != [1, 3]:
+        return None
+    file = TextFile(path)
+    file.skip_titles()
+    return _counted_rows(file, range(3, 4), _PLACE)
+
+
+def _observation_rows(file: TextFile, require_data: bool) -> PointRows:
     file.skip_titles(3)
     expected = "the inducing field's inclination, declination and strength"
     line = file.line(expected)
@@ -32,61 +128,29 @@ def read_survey(path: FilePath, require_data: bool = False) -> Survey:
 
     base, names = (5, f"{_PLACE}, inclination, declination") if idir == 0 else (3, _PLACE)
     if require_data:
-        numbers, table = _counted_rows(file, range(base + 2, base + 3), f"{names}, datum, deviation")
+        rows = _counted_rows(file, range(base + 2, base + 3), f"{names}, datum, deviation")
     else:
-        numbers, table = _counted_rows(file, range(base, base + 3), f"{names}, and at most datum, deviation")
-    data, deviations, *_ = [*table.T[base:], None, None]
-    if require_data:
-        _require_column(numbers, table, base, -LARGEST, "a datum in nT, not a dummy value")
-        _require_column(numbers, table, base + 1, SMALLEST, "a positive standard deviation")
-    if data is not None and abs(data).max() > LARGEST:
-        data = None
-    if deviations is not None and not ((deviations >= SMALLEST) & (deviations <= LARGEST)).all():
-        deviations = None
-    return Survey(field, table[:, :3], data, deviations, table[:, 3:5] if idir == 0 else shared_angles, idir == 2)
+        rows = _counted_rows(file, range(base, base + 3), f"{names}, and at most datum, deviation")
+    for column in range(3, base):
+        rows.require(column, abs(rows.table[:, column]) <= 720, "an angle in degrees, not a dummy value")
+    angles = rows.table[:, 3:5] if idir == 0 else np.array(shared_angles)
+    return PointRows(rows.numbers, rows.table, field, angles, idir == 2)
 
 
-def read_gravity_stations(path: FilePath) -> Array:
-    """The stations of a gravity observations file, which has only the count above its rows."""
-    file = TextFile(path)
-    file.skip_titles()
-    return _counted_rows(file, range(3, 6), f"{_PLACE}, and at most datum, deviation")[1][:, :3]
-
-
-def read_topography(path: FilePath) -> Array:
-    """Read rows of easting, northing and elevation, with or without a count above them."""
-    file = TextFile(path)
-    file.skip_titles()
-    first = file.peek()
-    if first is None or len(first.leading_numbers()) == 1:
-        return _counted_rows(file, range(3, 4), _PLACE)[1]
-    return _rows(file, MOST_DATA, range(3, 4), _PLACE)[1]
-
-
-def _counted_rows(file: TextFile, widths: range, names: str) -> tuple[Numbers, Array]:
+def _counted_rows(file: TextFile, widths: range, names: str) -> PointRows:
     expected = f"the number of rows, from 1 to {MOST_DATA:,}"
     line: Line = file.line(expected)
     count = line.integer(1, MOST_DATA, expected)
-    numbers, table = _rows(file, count, widths, names)
-    if len(table) != count:
-        line.refuse(f"the count {count} above {len(table)} rows", "them to agree")
-    return numbers, table
+    rows = _rows(file, count, widths, names)
+    if len(rows.table) != count:
+        line.refuse(f"the count {count} above {len(rows.table)} rows", "them to agree")
+    return rows
 
 
-def _rows(file: TextFile, most: int, widths: range, names: str) -> tuple[Numbers, Array]:
+def _rows(file: TextFile, most: int, widths: range, names: str) -> PointRows:
     file.skip_titles(widths[0])
     numbers = file.numbers(most * widths[-1], names)
-    table = numbers.table(widths, names)
-    good = np.ones(table.shape, bool)
-    good[:, :3] = abs(table[:, :3]) < FARTHEST
-    numbers.require(good, "a coordinate in metres, not a dummy value")
-    return numbers, table
-
-
-def _require_column(numbers: Numbers, table: Array, column: int, least: float, expected: str) -> None:
-    good = np.ones(table.shape, bool)
-    good[:, column] = (table[:, column] >= least) & (table[:, column] <= LARGEST)
-    numbers.require(good, expected)
+    return PointRows(numbers, numbers.table(widths, names))
 
 
 def write_survey(path: FilePath, survey: Survey) -> None:

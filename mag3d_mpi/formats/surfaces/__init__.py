@@ -1,0 +1,1 @@
+"""Triangulated surfaces and contours, as mine-planning programs write them."""
