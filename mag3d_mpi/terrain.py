@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .mesh import FARTHEST, Array, Mesh
+from .mesh import FARTHEST, SHORTEST, Array, Mesh
 
 log = logging.getLogger(__name__)
 
@@ -96,10 +96,16 @@ def interpolate_surface(points: Array, places: Array) -> tuple[Array, Array]:
 
     Also returns which places lie outside the points' hull; they take the nearest point.
     """
+    if points[:, :2].shape == places.shape and abs(points[:, :2] - places).max() < SHORTEST:
+        return points[:, 2].copy(), np.zeros(len(places), bool)
     points = distinct_points(points)
     corners, shares, outside = surface_triangles(points[:, :2], places)
+    return heights_in(points, corners, shares), outside
+
+
+def heights_in(points: Array, corners: Array, shares: Array) -> Array:
     heights = points[:, 2][corners]
-    return heights[:, 2] + (shares * (heights[:, :2] - heights[:, 2:])).sum(axis=1), outside
+    return np.asarray(heights[:, 2] + (shares * (heights[:, :2] - heights[:, 2:])).sum(axis=1))
 
 
 def distinct_points(points: Array) -> Array:
@@ -135,7 +141,7 @@ def surface_triangles(plan: Array, places: Array) -> tuple[Array, Array, Array]:
             if len(chosen) == len(plan):
                 break
             # A triangle belongs to the full triangulation when no point lies inside its circle.
-            middle, radius = _circumcircles(plan[around])
+            middle, radius = circumcircles(plan[around])
             distance, nearest = tree.query(middle)
             grown = np.union1d(chosen, nearest[distance < radius * (1 - 1e-9)])
             if len(grown) == len(chosen):
@@ -148,7 +154,7 @@ def surface_triangles(plan: Array, places: Array) -> tuple[Array, Array, Array]:
     return corners, shares, ~inside
 
 
-def _circumcircles(triangles: Array) -> tuple[Array, Array]:
+def circumcircles(triangles: Array) -> tuple[Array, Array]:
     a, b, c = np.moveaxis(triangles[..., 0] + 1j * triangles[..., 1], 1, 0)
     b, c = b - a, c - a
     offset = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conj() * c).imag)

@@ -8,7 +8,7 @@ _HUGE = 1e20  # Geosoft's -1e32, Surfer's 1.7e38, the ends of float32
 _INTEGER_ENDS = -32768, -(2**31), 1 - 2**31  # never a reading
 _RUNS = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(2, 13) for decimals in range(7)][1:]
 # Stored as float32 a run is a little off, and a long one becomes a power of ten, as it does printed too short.
-_SINGLE_RUNS = [single for single in np.float32(_RUNS).tolist() if single % 10]
+_SINGLE_RUNS = [single for single in np.array(_RUNS, np.float32).tolist() if single % 10]
 _SUSPECTS = np.unique([*_RUNS, *_SINGLE_RUNS, 32767, 65535, *10.0 ** np.arange(10, 20)])
 _NEGATIVE_SUSPECTS = -(10.0 ** np.arange(5, 10))
 _NEIGHBOURS = 20

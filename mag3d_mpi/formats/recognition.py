@@ -11,7 +11,7 @@ from .grids.geosoft import is_geosoft_grid, read_geosoft_grid
 from .grids.grid import Grid
 from .grids.gxf import is_gxf, read_gxf
 from .grids.plain import is_esri_grid, read_esri_grid, read_surfer_text
-from .surfaces.dxf import is_dxf, read_dxf
+from .surfaces.dxf import BINARY, is_dxf, read_dxf
 from .surfaces.gocad import read_gocad
 from .surfaces.surface import Surface
 from .tables.delimited import LONGEST_LINE, read_table
@@ -53,7 +53,7 @@ def open_source(path: FilePath, cleanup: ExitStack, sheet: str | None = None, la
         return raster.read_raster(path, driver, layer, cleanup)
     if is_geosoft_grid(head):
         return read_geosoft_grid(path)
-    if head.startswith(b"AutoCAD Binary DXF"):
+    if head.startswith(BINARY):
         return read_dxf(path)
     if not Path(path).suffix and b"\0" in head and (header := beside(path, ".ers")):
         return raster.read_raster(header, "ERS", layer, cleanup)

@@ -11,7 +11,7 @@ from ..errors import InputError
 FilePath = str | os.PathLike[str]
 
 _BLOCK = 1 << 18  # small enough that what is made from a block stays in the cache
-_LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"', "\ufeff": ""}
+_LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": ""}
 
 
 @contextmanager
@@ -79,6 +79,11 @@ def _as_utf8(block: bytes) -> bytes:
         text = block.decode()
     except UnicodeDecodeError:  # a legacy code page; only comments and names can be affected
         text = block.decode("cp1252", "replace")
+    return without_lookalikes(text).encode()
+
+
+def without_lookalikes(text: str) -> str:
+    """With plain blanks and minus signs for typographers' ones."""
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
-    return text.encode()
+    return text

@@ -15,7 +15,7 @@ from .digits import read_scientific
 from .text import FilePath as FilePath
 from .text import text_blocks
 
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.I)
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.I)
 # Fortran drops the letter of a three-digit exponent.
 _BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})")
 _DECIMAL_COMMA = re.compile(r"(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[ed][+-]?[0-9]+)?", re.I)
@@ -104,7 +104,11 @@ class Line:
         if "," not in self.text:
             return
         quoted = re.findall(r'"([^"]*)"', self.text)
-        fields = [f for f in re.sub(r"\s*,\s+|\s+,", ",", self.text).replace(";", " ").split() if not f[0].isalpha()]
+        fields = [
+            f
+            for f in re.sub(r" ?, ?", ",", " ".join(self.text.split())).replace(";", " ").split()
+            if not f[0].isalpha()
+        ]
         mixed = len(fields) > 1 and not any("." in field for field in fields)
         for field in quoted + (fields if mixed else []):
             if _DECIMAL_COMMA.fullmatch(field):
@@ -248,7 +252,7 @@ class TextFile:
         return np.repeat(np.array(values, float), np.array(repeats, int)), np.array(counts)
 
     def _parse(self, text: str, number: int) -> Line:
-        kept = _COMMENT.match(text)
+        kept = _COMMENT.match(text.replace("\u201c", '"').replace("\u201d", '"'))
         text = kept.group().strip() if kept else ""
         return Line(self.path, number, "" if text.startswith("#") else text)
 

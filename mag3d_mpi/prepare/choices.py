@@ -14,6 +14,7 @@ class Choices:
     columns: list[str]
     topo_columns: list[str]
     units: list[str]
+    topo_units: list[str]
     dummy: list[float]
     sheet: str | None
     skip_bad_rows: bool

@@ -17,15 +17,15 @@ PLACE_PAIRS = ("east", "north"), ("longitude", "latitude")
 _UNNAMED = "east", "north", "elevation", "data"
 
 
-def requests(words: list[str], option: str, extra_roles: tuple[str, ...] = ()) -> dict[str, str]:
+def requests(words: list[str], option: str) -> dict[str, str]:
     """An option's ROLE=VALUE pairs. A role may be given by any name that its column could have."""
     pairs = {}
     for request in (part for word in words for part in re.split(r",(?=[^,]*=)", word) if part):
         role, _, value = (part.strip() for part in request.partition("="))
-        roles = (known for known in names.ROLES if role.lower() == known or names.match(role, known))
-        role = role.lower() if role.lower() in (*names.ROLES, *extra_roles) else next(roles, "")
+        roles = (known for known in names.ROLES if names.match(role, known))
+        role = role.lower() if role.lower() in names.ROLES else next(roles, "")
         if not role or not value:
-            known = ", ".join([*names.ROLES, *extra_roles])
+            known = ", ".join(names.ROLES)
             raise InputError(f"{option}: found {request!r}, expected ROLE=VALUE with a role of {known}")
         pairs[role] = value
     return pairs
@@ -129,7 +129,7 @@ def _with_places(table: Table, chosen: dict[str, int], option: str) -> dict[str,
 def _by_name(table: Table, chosen: dict[str, int], role: str, option: str, partner: str = "") -> dict[str, int]:
     """`partner` holds the other words of an easting's name, which its northing should share."""
     fits = {n: names.match(name, role) for n, name in enumerate(table.names) if n not in chosen.values()}
-    ranks = {n: (fit[2] != partner, *fit[:2]) for n, fit in fits.items() if fit and table.is_numeric(n)}
+    ranks = {n: (fit[2] != partner, *fit[:2]) for n, fit in fits.items() if fit and table.holds_numbers(n)}
     if role in chosen or not ranks:
         return {}
     best, *rivals = sorted(ranks, key=ranks.__getitem__)
@@ -147,7 +147,9 @@ def _channel(table: Table, chosen: dict[str, int]) -> dict[str, int]:
     """The most processed magnetic channel, or else the only column that could be one."""
     free = [n for n in range(len(table.names)) if n not in chosen.values()]
     channels = sorted((n for n in free if names.is_channel(table.names[n])), key=lambda n: names.stage(table.names[n]))
-    filled = [n for n in channels if table.is_numeric(n)]
+    filled = [n for n in channels if table.holds_numbers(n)]
+    if channels and not filled:
+        table.top.refuse(f"no numbers in {table.label(channels[0])}", "readings, or --columns data=COLUMN")
     if not filled:
         left = _spare_numbers(table, chosen) if table.names else []
         named = [n for n in left if names.match(table.names[n], "data")]
@@ -158,8 +160,8 @@ def _channel(table: Table, chosen: dict[str, int]) -> dict[str, int]:
             )
         return {"data": (named or left)[0]} if len(named or left) == 1 else {}
     # A correction, or a channel that was never computed, is nearly flat beside the readings.
-    spreads = {n: _relative_spread(table, n) for n in filled}
-    best = next(n for n in filled if spreads[n] >= 0.1 * np.median(list(spreads.values())))
+    spreads = {n: np.ptp(np.quantile(values, (0.1, 0.9))) for n in filled if len(values := table.sampled(n))}
+    best = next(n for n in filled if n not in spreads or spreads[n] >= 0.1 * np.median(list(spreads.values())))
     if rivals := [n for n in channels if n != best]:
         if table.names[best] in (table.names[n] for n in rivals):
             table.top.refuse(f"two columns named {table.label(best)}", "one, or --columns data=NUMBER")
@@ -168,11 +170,6 @@ def _channel(table: Table, chosen: dict[str, int]) -> dict[str, int]:
             table.path, table.label(best), ", ".join(map(table.label, rivals)),
         )  # fmt: skip
     return {"data": best}
-
-
-def _relative_spread(table: Table, column: int) -> float:
-    values = table.sampled(column)
-    return float(np.subtract(*np.quantile(values, (0.9, 0.1)))) if len(values) else 0
 
 
 def _spare_numbers(table: Table, chosen: dict[str, int]) -> list[int]:

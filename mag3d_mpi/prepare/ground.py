@@ -1,19 +1,19 @@
 """The ground of a job, and its stations' elevations."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..mesh import Array, Mesh
-from ..terrain import Terrain, distinct_points, interpolate_surface
+from ..terrain import Terrain, distinct_points
 from .choices import Choices
 from .design import station_spacing
+from .draping import FEW, Drape
 from .plausibility import check_spikes, with_heights_told_apart
 from .points import Points
-from .topography import ground_of_survey, nearest_elevation, needed_points
+from .topography import ground_of_survey, needed_points
 
 log = logging.getLogger(__name__)
 
@@ -23,23 +23,25 @@ _ON_A_FACE = 1e-3  # metres
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """Flat at `level`, or through `points`: those of --topo if `given`, and otherwise those under the stations."""
+    """Flat at `level`, or a surface: that of --topo if `given`, and otherwise through the ground under the stations."""
 
     level: float | None = None
-    points: Array | None = None
+    surface: Drape | None = None
     given: bool = False
 
-    def sampler(self) -> Callable[[Array], Array]:
+    def roughly(self, places: Array) -> Array:
         """Elevations at (east, north) places, close enough to design a mesh by."""
-        points = self.points
-        if points is None:
-            return lambda places: np.full(len(places), self.level)
-        return (lambda places: interpolate_surface(points, places)[0]) if self.given else nearest_elevation(points)
+        if self.surface is None:
+            return np.full(len(places), self.level)
+        sparse = self.given and len(self.surface.points) <= FEW
+        return self.surface.at(places)[0] if sparse else self.surface.nearest(places)
 
     def topography(self, mesh: Mesh, stations: Array) -> Array | None:
-        if self.points is None:
+        if self.surface is None:
             return None
-        return needed_points(mesh, self.points, stations) if self.given else ground_of_survey(mesh, self.points)
+        return (
+            needed_points(mesh, self.surface, stations) if self.given else ground_of_survey(mesh, self.surface.points)
+        )
 
 
 def find_ground(surveys: list[Points], terrain: Points | None, choices: Choices) -> tuple[Ground, list[Points]]:
@@ -47,14 +49,14 @@ def find_ground(surveys: list[Points], terrain: Points | None, choices: Choices)
     if terrain is not None:
         log.info("ground: %s points from %s", f"{len(terrain):,}", terrain.path)
         check_spikes(terrain, "ground", terrain["ground"])
-        ground = Ground(points=_rows(terrain, "ground"), given=True)
+        ground = Ground(surface=Drape(_rows(terrain, "ground")), given=True)
     elif choices.ground is not None:
         log.info("ground: flat at %g m", choices.ground)
         ground = Ground(choices.ground)
     else:
         surveys = [_with_own_ground(points, choices.height) for points in surveys]
         own = [_rows(points, "under") for points in surveys if "under" in points]
-        ground = Ground(points=np.concatenate(own)) if own else _assumed_ground(surveys, choices.height)
+        ground = Ground(surface=Drape(np.concatenate(own))) if own else _assumed_ground(surveys, choices.height)
     return ground, [_with_elevations(_with_under(points, ground), choices.height) for points in surveys]
 
 
@@ -120,15 +122,15 @@ def _assumed_ground(surveys: list[Points], height: float | None) -> Ground:
             "give --topo, --ground or --height if it is known",
             height,
         )
-    return Ground(points=top - (0, 0, height)) if np.ptp(top[:, 2]) else Ground(float(top[0, 2]) - height)
+    return Ground(surface=Drape(top - (0, 0, height))) if np.ptp(top[:, 2]) else Ground(float(top[0, 2]) - height)
 
 
 def _with_under(points: Points, ground: Ground) -> Points:
     if "under" in points:
         return points
-    if ground.points is None:
+    if ground.surface is None:
         return points.having(under=np.full(len(points), ground.level))
-    under, outside = interpolate_surface(ground.points, np.c_[points["east"], points["north"]])
+    under, outside = ground.surface.at(np.c_[points["east"], points["north"]])
     if ground.given and outside.any():
         log.warning(
             "%d of %d stations lie outside the topography, and take its nearest point", outside.sum(), len(points)

@@ -50,7 +50,7 @@ def import_survey(surveys: list[Points], topography: Points | None, choices: Cho
     plausibility.check_field(field, projection.degrees(*middle[:, None])[1, 0] if projection else None)
     angles, data, deviations = zip(*(_anomalies(points, field, strength, turn, choices) for points in surveys))
 
-    mesh = design_mesh(stations, ground.sampler(), choices.cell, under)
+    mesh = design_mesh(stations, ground.roughly, choices.cell, under)
     points_of_ground = ground.topography(mesh, stations)
     terrain = Terrain.of(mesh, points_of_ground)
     stations = lifted(terrain, stations, under)

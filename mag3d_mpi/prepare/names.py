@@ -35,8 +35,9 @@ _UNIT_SUFFIX = r"k?m|cm|mm|ft|feet|ftus|met(?:re|er)s|[nuµμmp]t|gammas?|deg|de
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]?")
 _CHANNEL = re.compile(r"mag|tmi|tma|tfa|rmi|anom|resid|field|^tf|btot|btmi|^bigrf|reading|rdg|gamma")
 _NO_CHANNEL = re.compile(
-    r"[12]vd|vd[12r]?$|rtp|rte|grad|tilt|analytic|as$|hg$|vg$|deriv|base|lock|qual|flag|noise|diff|err|std|sigma|image"
-    r"|sus|decl|incl|heading|bearing|north|time|date|signal|note|correction|[xyz]$|(?:main|ref|igrf)field|fieldid"
+    r"[12]vd|vd[12r]?$|rtp|rte|grad|tilt|analytic|(?<!gamm)as$|hg$|vg$|deriv|base(?!cor)"
+    r"|lock|qual|flag|noise|diff|err|std|sigma|image"
+    r"|sus|decl|incl|heading|bearing|north|time|date|signal|note|correction|(?<!it|al)[xyz]$|(?:main|ref|igrf)field|fieldid"
 )
 # From the most processed down. The first that a name holds is its stage, except that `raw` overrides.
 _STAGES = (
@@ -105,9 +106,7 @@ def is_channel(name: str) -> bool:
     """Whether a name is one of the total field or its anomaly, and not of something derived from it."""
     bare = plain(name)
     unit_alone = re.fullmatch(r"(cor[a-z]*[-_ ]?)?nt", name.lower().strip())
-    return bool(unit_alone or _CHANNEL.search(bare)) and (
-        "anomaly" in bare[-7:] or not (_NO_CHANNEL.search(bare) or "/" in stated_unit(name))
-    )
+    return bool(unit_alone or _CHANNEL.search(bare)) and not _NO_CHANNEL.search(bare) and "/" not in stated_unit(name)
 
 
 def stage(name: str) -> int:

@@ -93,6 +93,10 @@ def _on_grid(points: Points, projection: Projection | None, box: Box | None) -> 
         return points
     if not system.is_geographic:
         log.info("%s: moved from %s to the job's grid", points.path, system.name)
+    if points.inducing:
+        log.warning(
+            "%s: its declinations stay from the north of %s; --field or --date replaces them", points.path, system.name
+        )
     moved = projection.to_grid(scale * points["east"], scale * points["north"], system).round(3)
     east, north = np.nan_to_num(moved, nan=FARTHEST, posinf=FARTHEST, neginf=FARTHEST)
     return points.having(east=east, north=north)
@@ -140,7 +144,7 @@ def _check_strays(surveys: list[Points]) -> None:
     window = [math.floor(box.west - 1), math.ceil(box.east + 1), math.floor(box.south - 1), math.ceil(box.north + 1)]
     found = (
         f"{surveys[which].where(row - starts[which])}: found the position {x[row]:.10g}, {y[row]:.10g}, "
-        f"{gaps[row]:,.0f} m from the survey, and {len(x) - count - 1:,} more strays"
+        f"{gaps[row]:,.0f} m from the survey{f', and {len(x) - count - 1:,} more strays' * (len(x) - count > 1)}"
     )
     remedy = f"go on without them by --window {' '.join(map(str, window))}"
     if gaps[row] > max(_FAR_SIDES * side, _FAR):

@@ -14,7 +14,7 @@ Columns = dict[str, Array]
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Lengths are in metres and fields in nT, except that `east` and `north` are in the file's `system`.
+    """Lengths are in metres and fields in nT; but with no unit stated, `east` and `north` are in that of `system`.
 
     A column that only serves a check may hold NaN. A grid starts as its outline, and `within` reads its nodes.
     """
@@ -23,7 +23,7 @@ class Points:
     columns: Columns
     labels: dict[str, str] = field(default_factory=dict)  # of the columns whose roles were guessed from their names
     system: Any = ""  # as the file states it
-    in_metres: bool = False  # whatever the system's own unit
+    units: dict[str, float] = field(default_factory=dict)  # the factors of the stated ones, which have been applied
     within: Callable[[Box | None], "Points"] | None = None
     gridded: bool = False
     inducing: Field | None = None

@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,9 @@ from ..survey import LARGEST
 from . import names, units
 from .choices import Choices
 from .columns import PLACE_PAIRS, choose_columns, hemisphere_column, requests, topography_columns
+from .geography import WGS_84
 from .points import Columns, Points
+from .systems import DEGREES
 from .topography import points_of_surface
 
 log = logging.getLogger(__name__)
@@ -32,8 +34,34 @@ _MANY_DROPPED = 0.2
 _FINEST_METRES = 0.02  # a grid with closer nodes is in degrees
 
 
+@dataclass(frozen=True)
+class _Units:
+    """Those that an option gives, by role. They override the file's own."""
+
+    given: dict[str, str]
+    option: str
+
+    @classmethod
+    def of(cls, words: list[str], option: str, height: str) -> "_Units":
+        """An easting's unit serves the northing, and an elevation's the role `height`."""
+        given = requests(words, option)
+        implied = {role: given[other] for role, other in (("north", "east"), (height, "elevation")) if other in given}
+        return cls(implied | given, option)
+
+    def factors(self, written: dict[str, str], where: Callable[[str], object]) -> dict[str, float]:
+        """For the roles whose unit is stated. `where` gives a role's file and column."""
+        factors = {}
+        for role, unit in written.items():
+            unit = self.given.get(role, unit)
+            if factor := units.factor(unit, role, str(where(role)), self.option):
+                factors[role] = factor
+                if factor != 1:
+                    log.info("%s: %s is in %s, and is converted", where(role), role, unit)
+        return factors
+
+
 def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
-    stated = requests(choices.units, "--units", ("topo",))
+    stated = _Units.of(choices.units, "--units", "elevation")
     if isinstance(source, Surface) or (isinstance(source, PointRows) and not source.field):
         raise InputError(f"{source.path}: found a surface, expected magnetic readings; give it as --topo")
     if isinstance(source, Grid):
@@ -57,35 +85,25 @@ def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
 
 
 def terrain_points(source: Source, choices: Choices) -> Points:
-    stated = requests(choices.units, "--units", ("topo",))
-    stated = {"ground": stated["topo"]} if "topo" in stated else {}
+    stated, roles = _Units.of(choices.topo_units, "--topo-units", "ground"), ("east", "north", "ground")
     if isinstance(source, Grid):
         return _grid_outline(source, "ground", stated, choices)
     if isinstance(source, Table):
         chosen = topography_columns(source, requests(choices.topo_columns, "--topo-columns"))
-        spare = {"longitude", "latitude"} if "east" in chosen else set()
-        return _table_points(
-            source, {r: n for r, n in chosen.items() if r not in spare}, set(), stated, choices, "topo"
-        )
+        chosen = {role: chosen[role] for role in roles} if "east" in chosen else chosen
+        return _table_points(source, chosen, set(), stated, choices)
     if isinstance(source, Surface):
-        east, north, ground = points_of_surface(source).T
-        plan = units.factor(source.units[0], "east", str(source.path))
-        height = _factor(stated.get("ground", source.units[1]), "topo", source.path)
-        columns = {"east": east * (plan or 1), "north": north * (plan or 1), "ground": ground}
-        points = Points(source.path, columns, system=_side_system(source.path), in_metres=bool(plan))
-        return _real(points, {"ground": height}, choices, "vertices")
-    if source.field:
+        columns, (plan, height) = dict(zip(roles, points_of_surface(source).T)), source.units
+    elif source.field:
         raise InputError(f"{source.path}: found magnetic observations, expected topography")
-    columns = dict(zip(("east", "north", "ground"), source.table.T), line=source.numbers.lines)
-    points = Points(source.path, columns, system=_job_system(source.path))
-    return _real(points, {"ground": _factor(stated.get("ground", ""), "topo", source.path)}, choices, "rows")
-
-
-def _factor(unit: str, role: str, where: object) -> float:
-    found = units.factor(unit, role, str(where)) or 1
-    if found != 1:
-        log.info("%s is in %s, and is converted", where, unit)
-    return found
+    else:
+        columns, plan, height = dict(zip(roles, source.table.T), line=source.numbers.lines), "", ""
+    factors = stated.factors(dict(zip(roles, (plan, plan, height))), lambda _: source.path)
+    return _real(
+        Points(source.path, columns, system=_job_system(source.path), units=factors),
+        choices,
+        "rows" if "line" in columns else "vertices",
+    )
 
 
 def _side_system(path: FilePath) -> str:
@@ -99,9 +117,7 @@ def _job_system(path: FilePath) -> str:
     return _side_system(path) or (_side_system(Path(path).with_name("crs")) if in_job else "")
 
 
-def _table_points(
-    table: Table, chosen: dict[str, int], spare: set[str], stated: dict[str, str], choices: Choices, option: str = ""
-) -> Points:
+def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated: _Units, choices: Choices) -> Points:
     log.info("%s: %s", table.path, ", ".join(f"{role} from {table.label(n)}" for role, n in chosen.items()))
     signs = {role: hemisphere_column(table, role, chosen[role]) for role in PLACE_PAIRS[1] if role in chosen}
     letters = {role: column for role, column in signs.items() if column is not None}
@@ -111,11 +127,9 @@ def _table_points(
         role: f"{names.stated_unit(table.names[n]) if table.names else ''} {table.units[n]}".strip()
         for role, n in chosen.items()
     }
-    written |= {role: unit for role, unit in stated.items() if role in chosen}
-    factors = {
-        role: _factor(written[role], (role == "ground" and option) or role, f"{table.path}: {table.label(n)}")
-        for role, n in chosen.items()
-    }
+    factors = stated.factors(written, lambda role: f"{table.path}: {table.label(chosen[role])}")
+    if len(plan := [role for role in PLACE_PAIRS[0] if role in factors]) == 1:  # a pair has one unit
+        factors |= dict.fromkeys(PLACE_PAIRS[0], factors[plan[0]])
 
     places = {n for role, n in chosen.items() if any(role in pair for pair in PLACE_PAIRS)} | set(letters.values())
     optional = {chosen[role] for role in spare if role in chosen} | {n for r, n in letters.items() if r in spare}
@@ -123,17 +137,15 @@ def _table_points(
     if read.bad_lines:
         log.warning("%s:%d: dropped this bad row, and %d more", table.path, read.bad_lines[0], len(read.bad_lines) - 1)
     columns = {role: read.values[n] for role, n in chosen.items()} | {"line": read.lines}
-    points = Points(table.path, columns, system=_side_system(table.path))
+    points = Points(table.path, columns, system=_side_system(table.path), units=factors)
     points = points.having(**{f"{role} sign": read.values[n] for role, n in letters.items()})
     spare = spare | {f"{role} sign" for role in spare}
-    points = _real(
-        points, factors, choices, "rows", spare, len(read.bad_lines), f"; {read.skipped:,} other lines skipped"
-    )
+    points = _real(points, choices, "rows", spare, len(read.bad_lines), f"; {read.skipped:,} other lines skipped")
 
     for role in signs:
         points = _signed(points, role, units.is_south_or_west(written[role]))
     if "east" in chosen:
-        return replace(points, in_metres=units.factor(written["east"], "east", "") is not None)
+        return points
     datum = names.geodetic_datum(table.names[chosen["longitude"]] if table.names else "")
     system = points.system if re.match("GEO[GD]", points.system) else datum
     return replace(points.having(east=points["longitude"], north=points["latitude"]), system=system).without(
@@ -154,7 +166,7 @@ def _signed(points: Points, role: str, named_negative: bool) -> Points:
     return points.having(**{role: abs(values) * signs}).without(f"{role} sign")
 
 
-def _ubc_survey(rows: PointRows, stated: dict[str, str], choices: Choices) -> Points:
+def _ubc_survey(rows: PointRows, stated: _Units, choices: Choices) -> Points:
     assert rows.angles is not None
     readings = dict(zip(("data", "deviation"), rows.table.T[rows.data_column :]))
     if not readings:
@@ -165,59 +177,53 @@ def _ubc_survey(rows: PointRows, stated: dict[str, str], choices: Choices) -> Po
     log.info("%s: UBC observations", rows.path)
     points = Points(rows.path, columns, system=_job_system(rows.path), inducing=rows.field, amplitude=rows.amplitude)
     inclination, declination = np.broadcast_to(rows.angles, (len(points), 2)).T
-    factors = {role: _factor(unit, role, rows.path) for role, unit in stated.items() if role in columns}
-    return _real(points.having(inclination=inclination, declination=declination), factors, choices, "rows")
-
-
-def _grid_outline(grid: Grid, role: str, stated: dict[str, str], choices: Choices) -> Points:
-    value_factor = _factor(stated.get(role, grid.unit), "topo" if role == "ground" else role, grid.path)
-    _, _, x, y = grid.probes()
-    system, length_unit = grid.system or _side_system(grid.path), stated.get("east", grid.length_unit)
-    angular = length_unit.lower().startswith("deg")
-    metres = None if angular else units.factor(length_unit, "east", str(grid.path))
-    step = max(np.ptp(x), np.ptp(y)) / max(grid.shape)
-    if not system and (angular or (not metres and step < _FINEST_METRES and Box(-360, 360, -90, 90).holds(x, y).all())):
-        log.warning("%s: took its coordinates as WGS 84 longitude and latitude; a .prj beside it can say", grid.path)
-        system = "EPSG:4326"
-    scale = metres or 1
-    outline = Points(
-        grid.path, {"east": scale * x.ravel(), "north": scale * y.ravel()}, {}, system, bool(metres), None, True
+    factors = stated.factors(dict.fromkeys(columns, ""), lambda _: rows.path)
+    return _real(
+        replace(points, units=factors).having(inclination=inclination, declination=declination), choices, "rows"
     )
+
+
+def _grid_outline(grid: Grid, role: str, stated: _Units, choices: Choices) -> Points:
+    (x, y), angular = (axis.ravel() for axis in grid.probes()[2:]), grid.length_unit.lower().startswith("deg")
+    plan = "" if angular else grid.length_unit
+    factors = stated.factors({"east": plan, "north": plan, role: grid.unit}, lambda _: grid.path)
+    system, scale = grid.system or _side_system(grid.path), factors.get("east", 1)
+    fine = max(np.ptp(x), np.ptp(y)) / max(grid.shape) < _FINEST_METRES and DEGREES.holds(x, y).all()
+    if not system and (angular or (fine and "east" not in factors)):
+        log.warning("%s: took its coordinates as WGS 84 longitude and latitude; a .prj beside it can say", grid.path)
+        system = WGS_84
+    columns = {"east": scale * x, "north": scale * y, role: np.full(len(x), np.nan)}
+    outline = Points(grid.path, columns, system=system, units=factors, gridded=True)
 
     def within(box: Box | None) -> Points:
         nodes, empty = grid.nodes(box and Box(*(edge / scale for edge in box)))
-        if box and not len(nodes):
-            return outline.only(np.zeros(len(outline), bool)).having(**{role: np.empty(0)})
         log.info("%s: a grid of %d by %d nodes", grid.path, *grid.shape[::-1])
-        points = outline.having(east=scale * nodes[:, 0], north=scale * nodes[:, 1], **{role: nodes[:, 2]})
-        return _real(
-            points, {role: value_factor}, choices, "live nodes", ("east", "north"), others=f"; {empty:,} empty"
-        )
+        points = outline.having(**dict(zip(columns, nodes.T)))
+        return points if box and not len(nodes) else _real(points, choices, "live nodes", others=f"; {empty:,} empty")
 
     return replace(outline, within=within)
 
 
 def _real(
-    points: Points,
-    factors: dict[str, float],
-    choices: Choices,
-    noun: str,
-    spare: Collection[str] = (),
-    bad: int = 0,
-    others: str = "",
+    points: Points, choices: Choices, noun: str, spare: Collection[str] = (), bad: int = 0, others: str = ""
 ) -> Points:
     """Without the rows that lack a reading in any column but the `spare` ones, and in our units."""
     columns, gaps = Columns(), Columns()
     for role, values in points.columns.items():
-        if role in ("line", "inclination", "declination") or (points.gridded and role in spare):
+        if role in ("line", "inclination", "declination"):
             continue
-        empty = np.isnan(values) | no_data(values) | np.isin(values, choices.dummy)
-        values = values * factors[role] if factors.get(role, 1) != 1 else values
-        if role == "data" and not points.amplitude:
-            empty |= _dropouts(values, empty)
+        computed = points.gridded and role in PLACE_PAIRS[0]
+        empty = (
+            np.zeros(len(values), bool)
+            if computed
+            else np.isnan(values) | no_data(values) | np.isin(values, choices.dummy)
+        )
+        values = values * points.units[role] if points.units.get(role, 1) != 1 else values
         columns[role] = np.where(empty, np.nan, values) if empty.any() else values
         if role not in spare:
             gaps[role] = empty
+    if (readings := [role for role in ("data", "l1", "l2", "l3") if role in columns]) and not points.amplitude:
+        gaps[readings[0]] |= _dropouts(np.max([abs(columns[role]) for role in readings], axis=0))
     whole = ~np.any(list(gaps.values()), axis=0)
     used, worst = int(whole.sum()), max(gaps, key=lambda role: gaps[role].sum())
     if not used:
@@ -239,11 +245,10 @@ def _real(
     return points
 
 
-def _dropouts(data: Array, empty: Array) -> Array:
+def _dropouts(sizes: Array) -> Array:
     """A magnetometer that loses its lock writes a total field of zero."""
-    zero = data == 0
-    others = data[~(zero | empty)] if zero.any() else []
-    return np.asarray(zero & bool(len(others) and np.median(others) > _TOTAL_FIELD))
+    zero = sizes == 0
+    return np.asarray(zero & ((sizes > _TOTAL_FIELD).sum() > (sizes > 0).sum() / 2))
 
 
 def _require_usable(points: Points, role: str) -> None:

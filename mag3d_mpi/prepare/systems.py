@@ -14,6 +14,7 @@ from .points import Points
 log = logging.getLogger(__name__)
 
 DEGREES = Box(-360, 360, -90, 90)
+_HEIGHTS = {"elevation", "radar", "ground"}
 _SAMPLE = 5000
 _SCALE_TOLERANCE, _OTHER_UNIT = 0.01, 0.25
 _SAME_GRID, _OTHER_DATUM = 3, 1000  # metres between two accounts of a position
@@ -32,6 +33,13 @@ def with_system(points: Points) -> Points:
             f"{points.where(row)}: found the longitude {points['east'][row]:.10g} and latitude "
             f"{points['north'][row]:.10g}, expected decimal degrees; are the columns the right way round?"
         )
+    plan_unit = points.units.get("east", metres_per_unit(system) if system is not None and system.is_projected else 1)
+    if abs(plan_unit - 0.3048) < 1e-4 and not points.units.keys() & _HEIGHTS and points.columns.keys() & _HEIGHTS:
+        log.warning(
+            "%s: its positions are in feet, and its heights are taken as metres; "
+            "--units or --topo-units z=ft converts them",
+            points.path,
+        )
     return replace(points, system=system)
 
 
@@ -44,7 +52,7 @@ def look_like_degrees(points: Points) -> bool:
 def native_scale(points: Points) -> float:
     """From a file's coordinates, which a stated unit has made metres, to the unit of its system."""
     projected = points.system is not None and points.system.is_projected
-    return 1 / metres_per_unit(points.system) if points.in_metres and projected else 1
+    return 1 / metres_per_unit(points.system) if "east" in points.units and projected else 1
 
 
 def choose_projection(
@@ -155,7 +163,7 @@ def _own_grid(points: Points, stated: list[System]) -> Projection:
         if misfit >= 0.5 * np.std(own) or abs(abs(turn) - 1) > _OTHER_UNIT:
             raise InputError(
                 f"{points.path}: its eastings and northings do not follow its longitudes at a scale near 1, "
-                f"but {abs(turn):.3g}; give --units east=ft north=ft if they are feet, {remedy}"
+                f"but {abs(turn):.3g}; give --units east=ft if they are feet, {remedy}"
             )
         if abs(bearing := np.angle(turn, deg=True)) > 10:
             log.warning("%s: by its longitudes, its grid is turned %.1f degrees from UTM's north", points.path, bearing)

@@ -1,18 +1,17 @@
 """The points of a job's `topo.dat`: no more than its ground cells depend on."""
 
 import logging
-from collections.abc import Callable
 
 import numpy as np
 
 from ..errors import InputError
 from ..formats.surfaces.surface import Surface
 from ..mesh import Array, Mesh
-from ..terrain import column_centres, distinct_points, interpolate_surface, surface_triangles
+from ..terrain import column_centres, heights_in, interpolate_surface
+from .draping import FEW, Drape
 
 log = logging.getLogger(__name__)
 
-_FEW = 50_000  # points; these take about a second to triangulate, so all are kept
 _HEIGHT_STEP = 0.1  # of the top layer
 _SURFACE_TOLERANCE, _MOST_HALVINGS = 0.05, 6  # metres
 
@@ -49,25 +48,26 @@ def points_of_surface(surface: Surface) -> Array:
     return points
 
 
-def needed_points(mesh: Mesh, points: Array, stations: Array) -> Array:
-    """Of a user's own topography, the corners of the triangles over the mesh's columns. None is added or moved.
+def needed_points(mesh: Mesh, drape: Drape, stations: Array) -> Array:
+    """A user's own topography. Of many points, those of the triangles over the mesh's columns and under the stations.
 
-    So that plots show the same ground under the stations, their triangles stay too, unless they outnumber the columns.
+    If they are still many, the surface is given at the columns' centres, which no program needs to triangulate.
     """
-    if len(points) <= _FEW:
-        return points
-    points, places = distinct_points(points), column_centres(mesh)
-    corners = surface_triangles(
-        points[:, :2], np.r_[places, stations[:, :2]] if len(stations) <= len(places) else places
-    )[0]
+    if len(drape.points) <= FEW:
+        return drape.points
+    centres, points = column_centres(mesh), drape.distinct
+    corners, shares, _ = drape.triangles(np.r_[centres, stations[:FEW, :2]])
     kept = points[np.bincount(corners.ravel(), minlength=len(points)) > 0]
+    if len(kept) > max(FEW, len(centres)):
+        log.info("topography: its %s points give the ground at the centres of the columns", f"{len(points):,}")
+        return np.c_[centres, heights_in(points, corners[: len(centres)], shares[: len(centres)])]
     log.info("topography: kept the %s of %s points that fix the ground", f"{len(kept):,}", f"{len(points):,}")
-    return kept
+    return np.asarray(kept)
 
 
 def ground_of_survey(mesh: Mesh, points: Array) -> Array:
     """From the ground under the stations: those points that the mesh can tell apart, and a ring around the mesh."""
-    if len(points) > _FEW:
+    if len(points) > FEW:
         count, points = len(points), _one_a_cell(mesh, points)
         log.info(
             "topography: kept %s of %s points; each of the others is within %.3g m in height of one in its column",
@@ -77,14 +77,7 @@ def ground_of_survey(mesh: Mesh, points: Array) -> Array:
     ring = np.array(
         [(x, y) for x in east for y in north[[0, -1]]] + [(x, y) for x in east[[0, -1]] for y in north[1:-1]]
     )
-    return np.r_[points, np.c_[ring, nearest_elevation(points)(ring)]].round(3)
-
-
-def nearest_elevation(points: Array) -> Callable[[Array], Array]:
-    from scipy.spatial import KDTree
-
-    tree = KDTree(points[:, :2], leafsize=64, balanced_tree=False, compact_nodes=False)
-    return lambda places: points[tree.query(places)[1], 2]
+    return np.r_[points, np.c_[ring, Drape(points).nearest(ring)]].round(3)
 
 
 def _one_a_cell(mesh: Mesh, points: Array) -> Array:

@@ -25,12 +25,12 @@ _NANOTESLA = {
     "mg milligauss": 100,
 }
 _DEGREES = {"deg degs degree degrees dega dd dms ° º": 1, "rad radian radians": 180 / math.pi}
-_LENGTHS = "east", "north", "elevation", "radar", "ground", "topo"
+_LENGTHS = "east", "north", "elevation", "radar", "ground"
 _ANGLES = "longitude", "latitude", "dip", "azimuth"
 _COMPASS = "n", "north", "e", "east", "s", "south", "w", "west"
 
 
-def factor(stated: str, role: str, where: str) -> float | None:
+def factor(stated: str, role: str, where: str, option: str) -> float | None:
     """To metres, nT or degrees; None if no unit is stated. `where` names the file and column in a refusal."""
     kinds = _METRES if role in _LENGTHS else _DEGREES if role in _ANGLES else _NANOTESLA
     known = {word: value for words, value in kinds.items() for word in words.split()}
@@ -41,7 +41,7 @@ def factor(stated: str, role: str, where: str) -> float | None:
     if found or not all(is_remark(word) or word in (*_COMPASS, "none", "unknown") for word in words):
         choices = ", ".join(words.split()[0] for words in kinds)
         raise InputError(
-            f"{where}: found the unit {shown(stated)}, expected one of {choices}; say which by --units {role}=UNIT"
+            f"{where}: found the unit {shown(stated)}, expected one of {choices}; say which by {option} {role}=UNIT"
         )
     return None
 

@@ -42,7 +42,7 @@ def _init_options(add: Callable[..., Any]) -> None:
         metavar="ROLE=COLUMN",
         help="columns by name or number, as in data=MAGLEV east=2",
     )
-    add("--units", nargs="+", default=[], metavar="ROLE=UNIT", help="where a file states none, as in data=uT topo=ft")
+    add("--units", nargs="+", default=[], metavar="ROLE=UNIT", help="where a file states none, as in data=uT z=ft")
     add("--sheet", help="the workbook's sheet, if several hold a table")
     add("--skip-bad-rows", action="store_true", help="drop and count cut or unreadable rows, instead of stopping")
     add(
@@ -58,6 +58,7 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--crs", help="the projected coordinate system, as EPSG:28354 (default: the files' own, or their UTM zone)")
     add("--topo", type=Path, metavar="FILE", help="topography: a UBC file, table, grid, DXF or GOCAD surface")
     add("--topo-columns", nargs="+", default=[], metavar="ROLE=COLUMN", help="as --columns, for --topo")
+    add("--topo-units", nargs="+", default=[], metavar="ROLE=UNIT", help="as --units, for --topo")
     add("--topo-sheet", help="as --sheet, for --topo")
     add("--ground", type=_FINITE, metavar="ELEVATION", help="flat ground at this elevation")
     add("--height", type=_FINITE, help="the sensor's height above the ground, if no column gives it")

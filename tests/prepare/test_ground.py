@@ -37,7 +37,7 @@ def test_the_topographys_columns_are_found_as_the_surveys_are(header, columns, w
 def test_topography_with_two_possible_heights_is_refused_until_one_is_named():
     with pytest.raises(mag.InputError, match="--topo-columns ground=COLUMN"):
         walked(table("x,y,slope,band1", X, Y, TMI, GROUND / 0.3048, name="dem"))
-    np.testing.assert_allclose(walked("dem", "--topo-columns", "ground=band1", "--units", "topo=ft").rows, ROWS)
+    np.testing.assert_allclose(walked("dem", "--topo-columns", "ground=band1", "--topo-units", "z=ft").rows, ROWS)
 
 
 @pytest.mark.parametrize("void", [-32768, -32767, -9999, 9999, -999, -3.4028235e38])

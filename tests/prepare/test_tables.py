@@ -257,3 +257,26 @@ def test_a_dips_sign_is_taken_from_the_holes_path(dip, sign):
 def test_a_dip_from_the_vertical_is_warned_of():
     path = (X[0], Y[0], 199) + 10 * np.arange(30)[:, None] * np.array([0.26, 0, -0.97])
     assert "60 degrees off" in init(table("x,y,z,dip,azimuth,l1,l2,l3", *path.T, 15, 90, 0, 0, 80), *FLAT).warned
+
+
+def test_a_channel_that_starts_empty_is_still_the_one_taken():
+    east = X[0] + np.arange(400.0)
+    final = ["*"] * 370 + list(TMI)
+    job = init(
+        table(
+            "x y z mag_raw mag_final", east, *([value] * 400 for value in (Y[0], 245)), east % 7, final, separator=" "
+        ),
+        *FLAT,
+    )
+    np.testing.assert_allclose(job.survey.data, TMI)
+    assert "dropped 370 rows" in job.warned
+
+
+def test_typographers_quotes_in_a_cell_are_text():
+    assert_rows(init(table("note,x,y,z,Total_Magnetic_Intensity", "\u201cwet", *ROWS.T), *FLAT))
+
+
+def test_heights_without_a_unit_beside_positions_in_feet_are_warned_of():
+    name = table("x (ft),y,z,tmi", *(ROWS[:, :3] / 0.3048).T, TMI)
+    assert "heights are taken as metres" in init(name, *FLAT).warned
+    assert_rows(init(name, *FLAT, "--units", "z=ft"))

@@ -67,7 +67,10 @@ class Grid:
         with np.errstate(all="ignore"):
             values = self.values(rows, columns)
         j, i = np.nonzero(np.isfinite(values))
-        return np.array([*self.places(j + rows.start, i + columns.start), values[j, i]], float).T, values.size - len(j)
+        x, y = self.places(j + rows.start, i + columns.start)
+        if not ((abs(x) < FARTHEST) & (abs(y) < FARTHEST)).all():
+            raise InputError(f"{self.path}: found a node with no place, expected map coordinates")
+        return np.array([x, y, values[j, i]], float).T, values.size - len(j)
 
     def _covering(self, box: Box) -> tuple[slice, slice]:
         rows, columns, x, y = self.probes()

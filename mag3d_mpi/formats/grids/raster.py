@@ -1,10 +1,12 @@
 """GeoTIFF, ER Mapper and Surfer's binary grids, by rasterio."""
 
+import io
 import logging
 import os
 import re
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +39,7 @@ def read_raster(path: FilePath, driver: str, band: str | None, cleanup: ExitStac
 
     logging.getLogger("rasterio").addHandler(logging.NullHandler())
     offset = _er_mapper_offset(path) if driver == "ERS" else 0
-    with refusing_damage(path, "grid"), warnings.catch_warnings(action="ignore"):
+    with _quietly(path):
         cleanup.enter_context(rasterio.Env(GDAL_CACHEMAX=_CACHE))
         raster = cleanup.enter_context(rasterio.open(Path(path).absolute(), driver=driver))
         index, system = _band(path, raster, band), raster.crs.to_wkt() if raster.crs else ""
@@ -52,7 +54,7 @@ def read_raster(path: FilePath, driver: str, band: str | None, cleanup: ExitStac
     require_few(path, raster.block_shapes[index][0] * raster.block_shapes[index][1], "save it again in tiles")
 
     def values(rows: slice, columns: slice) -> Array:
-        with refusing_damage(path, "grid"):
+        with _quietly(path):
             block = raster.read(index + 1, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
         found = block.astype(float).filled(np.nan)
         return np.where(found >= _SURFER_BLANK, np.nan, found * scale + base)
@@ -61,6 +63,13 @@ def read_raster(path: FilePath, driver: str, band: str | None, cleanup: ExitStac
     a, b, c, d, e, f = raster.transform[:6]
     places = lattice(complex(c + (a + b) / 2, f + (d + e) / 2), complex(a, d), complex(b, e))
     return Grid(path, raster.shape, places, values, system, unit=unit)
+
+
+@contextmanager
+def _quietly(path: FilePath) -> Iterator[None]:
+    """rasterio prints a traceback of its own when GDAL's message quotes bytes that are not UTF-8."""
+    with refusing_damage(path, "grid"), warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
+        yield
 
 
 def _band(path: FilePath, raster: Any, band: str | None) -> int:

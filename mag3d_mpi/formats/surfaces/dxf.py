@@ -1,5 +1,6 @@
 """AutoCAD's DXF, by ezdxf: faces and meshes, or else contours and points."""
 
+import io
 import logging
 import os
 import re
@@ -9,20 +10,21 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..archives import refusing_damage
-from ..text import FilePath
+from ..archives import head_of, refusing_damage
+from ..text import FilePath, read_text
 from .surface import MOST_VERTICES, Surface
 
 log = logging.getLogger(__name__)
 
-MOST_BYTES = 256 << 20  # ezdxf holds about ten times a file's size
+BINARY = b"AutoCAD Binary DXF"
+MOST_BYTES = 256 << 20  # ezdxf holds a whole drawing, at many times its size
 _MOST_ENTITIES, _DEEPEST_BLOCK = 1_000_000, 8
 # Of $INSUNITS. Inches and millimetres are what a new drawing has, and say nothing of a map.
 _UNITS = {2: "ft", 7: "km", 21: "ftUS"}
 
 
 def is_dxf(text: str) -> bool:
-    return bool(re.match(r"AutoCAD Binary DXF|(\s*999\n[^\n]*\n)*\s*0\s*\nSECTION", text))
+    return bool(re.match(r"(\s*999 *\n[^\n]*\n)*\s*0\s*\nSECTION", text))
 
 
 def read_dxf(path: FilePath) -> Surface:
@@ -33,7 +35,10 @@ def read_dxf(path: FilePath) -> Surface:
         raise InputError(f"{path}: found a DXF of over {MOST_BYTES >> 20} MB; export its points as XYZ, or grid them")
     corners, others = list[Any](), list[Any]()
     with refusing_damage(path, "DXF file"):
-        drawing = ezdxf.readfile(os.fspath(path))  # type: ignore[attr-defined]
+        if head_of(path).startswith(BINARY):
+            drawing = ezdxf.readfile(os.fspath(path))
+        else:
+            drawing = ezdxf.read(io.StringIO(re.sub(r"(?<![ \t])[ \t]++\n", "\n", read_text(path)).lstrip()))
         for count, entity in enumerate(_entities(drawing.modelspace(), 0)):
             for face in _faces(entity):
                 corners += [face[n].xyz for last in range(2, len(face)) for n in (0, last - 1, last)]

@@ -19,6 +19,7 @@ _PART = r"\d{1,9}(?:[.,]\d*)?"
 _BEARING = re.compile(
     rf"([NSEW-])? ?({_PART})(?:[°º: ] ?(?:({_PART})(?:['\u2032: ] ?(?:({_PART})(?:\"|''|\u2033)?)?)?)?)? ?([NSEW])?"
 )
+IN_DOUBT = "decimal points and no thousands separators"
 _COMPASS = {"n": 1.0, "north": 1.0, "e": 1.0, "east": 1.0, "s": -1.0, "south": -1.0, "w": -1.0, "west": -1.0}
 
 
@@ -104,8 +105,5 @@ class Spelling:
         if self.mark:
             return values.get(self.mark, "one decimal mark in the column")
         if len(set(values.values())) > 1 and self.usual not in cell:
-            return f"a number that is not in doubt: this has a decimal {_NAMES[self.usual]} or a thousands separator"
+            return IN_DOUBT
         return values.get(self.usual, next(iter(values.values())))
-
-
-_NAMES = {".": "comma", ",": "point"}

@@ -10,7 +10,7 @@ from .cells import is_missing, looks_numeric
 from .table import Batch, Row, Table
 
 SAMPLE = 300  # rows looked at to find the layout
-MOST_COLUMNS = 20_000
+MOST_COLUMNS = 5000
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kc]?m|[nuµμmp]t|gammas?|deg(ree)?s?|dd|met(re|er)s?|ft|feet|s|sec|°|%|hz|nt/m|-|masl|magl", re.I
 )

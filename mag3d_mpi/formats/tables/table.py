@@ -12,7 +12,7 @@ import numpy as np
 from ...mesh import Array
 from ...survey import MOST_DATA
 from ..tokens import FilePath, Line, shown
-from .cells import Spelling, decimal_mark, is_missing, looks_numeric
+from .cells import IN_DOUBT, MISSING, Spelling, decimal_mark, is_missing, looks_numeric
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +80,13 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         return self._numeric[column]
 
+    def holds_numbers(self, column: int) -> bool:
+        """As `is_numeric`, but a column that starts empty is followed down the file."""
+        if self.cells(column):
+            return self.is_numeric(column)
+        cells = (row[column] for batch in self.batches() for row in batch.rows if len(row) == self.width)
+        return any(looks_numeric(cell) for cell in cells if cell not in MISSING)
+
     @cached_property
     def _numeric(self) -> list[bool]:
         columns = (self.cells(column)[:50] for column in range(self.width))
@@ -141,15 +148,18 @@ class Table:
         """The columns; which rows are no readings; and, by row, what is wrong with the bad ones."""
         rows, width = batch.rows, self.width
         passed, faults = np.zeros(len(rows), bool), {}
-        for n in [n for n, row in enumerate(rows) if len(row) != width]:
+        uneven = [n for n, row in enumerate(rows) if len(row) != width]
+        for n in uneven:
             if self._is_note(rows[n]):
                 passed[n] = True
             elif not self._fits(rows[n]):
                 faults[n] = f"{len(rows[n])} columns", f"{width} as on other rows; {_SKIP}"
-            rows[n] = [""] * width if passed[n] or n in faults else (rows[n] + [""] * width)[:width]
+            rows[n] = [] if passed[n] or n in faults else rows[n][:width]
         found = {}
         for column, spelling in spellings.items():
-            cells = [row[column] for row in rows]
+            cells = (
+                [row[column] if column < len(row) else "" for row in rows] if uneven else [row[column] for row in rows]
+            )
             values = spelling.all_at_once(cells)
             if values is None:
                 values = np.full(len(cells), np.nan)
@@ -159,15 +169,19 @@ class Table:
                     elif self._is_note(rows[n]) or (column == 0 and cells[n].lstrip()[0] in COMMENT_MARKS):
                         passed[n] = True
                     elif column not in optional:
-                        faults.setdefault(
-                            n, (f"{shown(cells[n].strip())} in {self.label(column)}", f"{value}; {_SKIP}")
-                        )
+                        faults.setdefault(n, self._fault(cells[n].strip(), column, value))
             found[column] = values
         for n in np.flatnonzero(np.isnan(list(found.values())).all(axis=0) & ~passed).tolist():
             passed[n] = n not in faults and self._is_note(rows[n])
         for n in np.flatnonzero(passed).tolist():
             faults.pop(n, None)
         return found, passed, faults
+
+    def _fault(self, cell: str, column: int, expected: str) -> tuple[str, str]:
+        found = f"{shown(cell)} in {self.label(column)}"
+        if expected == IN_DOUBT:
+            return f"{found}, a decimal {'comma' if ',' in cell else 'point'} or a thousands separator", expected
+        return found, f"{expected}; {_SKIP}"
 
     def _fits(self, row: Row) -> bool:
         """Spreadsheets drop or add empty cells at the end of a row, which is safe unless numbers belong there."""
@@ -193,7 +207,7 @@ class Table:
 
     def _seems_cut(self, batch: Batch, columns: Collection[int]) -> bool:
         """Whether the file stops in a number that is shorter than all those above it."""
-        if not batch.open_ended or self.width - 1 not in columns or len(self.sample) < 6:
+        if not (batch.open_ended and self.width - 1 in columns and batch.rows[-1] and len(self.sample) > 5):
             return False
         last, above = batch.rows[-1][-1].strip(), self.cells(self.width - 1)[:-1]
         decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in above]

@@ -10,14 +10,14 @@ from typing import Any
 
 from ...errors import InputError
 from ..archives import Unpacked, refusing_damage, require_sane_size
-from ..text import FilePath
+from ..text import FilePath, without_lookalikes
 from ..tokens import Line, shown
 from .header import SAMPLE, TopLine, table_under
 from .table import Batch, Row, Table
 
-MOST_ROWS = 1 << 20  # Excel's own limit
+MOST_ROWS, MOST_CELLS = 1 << 20, 50_000_000  # the first is Excel's own limit
 MOST_SHEET_BYTES, MOST_HELD_BYTES = 2 << 30, 64 << 20  # sheets are streamed, and the other parts held whole
-_BATCH = 2000
+_BATCH = 500
 
 
 def read_workbook(path: FilePath, sheet: str | None, cleanup: ExitStack) -> Table:
@@ -71,7 +71,13 @@ def _top(path: FilePath, page: Any) -> list[TopLine]:
 def _rows(path: FilePath, page: Any) -> Iterator[Row]:
     with refusing_damage(path, "spreadsheet"):
         page.reset_dimensions()  # some programs state them wrongly
+        count = 0
         for number, cells in enumerate(page.iter_rows(values_only=True), 1):
-            if number > MOST_ROWS:
-                Line(path, number, "").refuse("yet more rows", f"at most {MOST_ROWS:,} on a sheet")
-            yield ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
+            count += len(cells)
+            if number > MOST_ROWS or count > MOST_CELLS:
+                Line(path, number, "").refuse("yet more cells", f"at most {MOST_CELLS:,}, in {MOST_ROWS:,} rows")
+            yield [_text(cell) for cell in cells]
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else " ".join(without_lookalikes(cell).split()) if isinstance(cell, str) else str(cell)
