@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 BOREHOLE_ROLES = "dip", "azimuth", "l1", "l2", "l3"
 PLACE_PAIRS = ("east", "north"), ("longitude", "latitude")
+_NONE = -1  # the column of a role that the user wants left empty
 _UNNAMED = "east", "north", "elevation", "data"
 
 
@@ -33,13 +34,18 @@ def requests(words: list[str], option: str) -> dict[str, str]:
 
 def choose_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:
     """The column of each role that a survey's table fills."""
-    chosen = {role: _column(table, name) for role, name in asked.items()}
+    chosen = {role: _NONE if name == "none" else _column(table, name) for role, name in asked.items()}
     _refuse_lost_header(table, chosen)
     if not table.names and not chosen and table.width == len(_UNNAMED):
         chosen = {role: column for column, role in enumerate(_UNNAMED)}
+        if table.titles:
+            log.warning("%s: found no names above the rows, so took %s in that order", table.path, ", ".join(_UNNAMED))
     chosen = _with_places(table, chosen, "--columns")
     for role in "radar", "elevation", "ground", "deviation", *BOREHOLE_ROLES:
         chosen |= _by_name(table, chosen, role, "--columns")
+    unwanted = {role for role, column in chosen.items() if column == _NONE}
+    unwanted |= {role for pair in PLACE_PAIRS for role in pair if unwanted & set(pair)}
+    chosen = {role: column for role, column in chosen.items() if role not in unwanted}
     if all(role in chosen for role in BOREHOLE_ROLES) and "data" not in asked:
         chosen.pop("data", None)
     else:

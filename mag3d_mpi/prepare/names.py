@@ -9,7 +9,7 @@ ROLES = {
     "longitude": "longitude lon long lng",
     "latitude": "latitude lat",
     "elevation": "gpsz gpsalt gpsaltitude gpsheight gpsht gpselev gpselevation galt altitude alt z elevation elev rl "
-    "height hgt ht",
+    "(?:flight|flying|survey)?height hgt ht",
     "radar": "ralt radar radalt radaralt radaraltitude radaraltimeter radarheight altrad altradar agl clearance "
     "terrainclearance groundclearance (?:sensor)?(?:height|alt|altitude|z|elev|elevation)(?:agl|aboveground(?:level)?) "
     "laseralt lalt",
@@ -31,7 +31,13 @@ _QUALIFIER = (
     r"|sealevel|a?msl|asl|geoid|ellipsoid(?:al)?|orthometric|navd88|egm\d{0,4}|final|sensor|decimal"
 )
 _GEODETIC_DATUMS = {"nad27": "EPSG:4267", "agd66": "EPSG:4202", "agd84": "EPSG:4203", "ed50": "EPSG:4230"}
-_UNIT_SUFFIX = r"k?m|cm|mm|ft|feet|ftus|met(?:re|er)s|[nuµμmp]t|gammas?|deg|degrees|dd|rad|masl|magl"
+# A unit follows a name after a break, or straight after those names that cannot be misread.
+_UNIT_SUFFIX = re.compile(
+    r"[_ /.-]([kcm]?m|ft|feet|ftus|(?:kilo)?met(?:re|er)s?|[nuµμmp]t|(?:nano|micro|milli|pico)?teslas?|gauss|gammas?"
+    r"|deg|degrees|dd|rad|radians|masl|magl)$|(?:(?<=alt|dem|ing|ion|ude|ght|lev|dar)|(?<=^[xyz]))(ft|feet|km)$"
+    r"|(?<=mag|tmi|eld)([nuµμp]t)$",
+    re.I,
+)
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]?")
 _CHANNEL = re.compile(r"mag|tmi|tma|tfa|rmi|anom|resid|field|^tf|btot|btmi|^bigrf|reading|rdg|gamma")
 _NO_CHANNEL = re.compile(
@@ -62,18 +68,16 @@ def plain(name: str) -> str:
     """Lower case, without its unit or punctuation."""
     name = name.lower().strip()[:200]
     above_ground = "agl" if re.search(r"[(\[].*(agl|above ground)|[_ ]magl$", name) else ""
-    bare = re.sub(rf"[_ /.-](?:{_UNIT_SUFFIX})$", "", _BRACKETS.sub("", name).strip())
+    bare = _UNIT_SUFFIX.sub("", _BRACKETS.sub("", name).strip())
     bare = re.sub(r"^(lat|latitude|lon|long|longitude)[_ ][nsew]$", r"\1", bare)
     return re.sub(r"[\W_]", "", bare)[:60] + above_ground
 
 
 def stated_unit(name: str) -> str:
     """What stands in brackets after a name, or as its last word."""
-    name = name.strip()[:200]
-    suffix = re.search(
-        rf"[_ /.-]({_UNIT_SUFFIX})$|^(?:lat|lon)[a-z]*[_ ]([nsew])$", _BRACKETS.sub("", name).strip(), re.I
-    )
-    return " ".join([*_BRACKETS.findall(name), *([suffix[1] or suffix[2]] if suffix else [])])
+    bare = _BRACKETS.sub("", name[:200]).strip()
+    suffix = _UNIT_SUFFIX.search(bare) or re.fullmatch(r"(?:lat|lon)[a-z]*[_ ]([nsew])", bare, re.I)
+    return " ".join([*_BRACKETS.findall(name[:200]), *filter(None, suffix.groups() if suffix else ())])
 
 
 def is_remark(word: str) -> bool:
@@ -105,8 +109,8 @@ def geodetic_datum(name: str) -> str:
 def is_channel(name: str) -> bool:
     """Whether a name is one of the total field or its anomaly, and not of something derived from it."""
     bare = plain(name)
-    unit_alone = re.fullmatch(r"(cor[a-z]*[-_ ]?)?nt", name.lower().strip())
-    return bool(unit_alone or _CHANNEL.search(bare)) and not _NO_CHANNEL.search(bare) and "/" not in stated_unit(name)
+    stage_alone = re.fullmatch("nt|raw|cor|corr|(un)?(corrected|compensated|(micro)?levell?ed)|final|filtered", bare)
+    return bool(stage_alone or _CHANNEL.search(bare)) and not _NO_CHANNEL.search(bare) and "/" not in stated_unit(name)
 
 
 def stage(name: str) -> int:
@@ -115,6 +119,13 @@ def stage(name: str) -> int:
     if _RAW.search(words):
         return len(_STAGES) + 1
     return next((n for n, pattern in enumerate(_STAGES) if re.search(pattern, words)), len(_STAGES))
+
+
+def doubtful_height(name: str) -> str:
+    """`height` or `altitude` for a name that some mean above the ground and others above the sea."""
+    if re.fullmatch("(sensor|flight|flying|survey)?(height|hgt|ht)", plain(name)):
+        return "height"
+    return "altitude" if plain(name) in ("alt", "altitude") else ""
 
 
 def is_bookkeeping(name: str) -> bool:

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 _EARTH = 20_000, 70_000  # nT
 _LEAST_SPIKE = 20  # nT or metres
+_LOW_FLIGHT, _HIGHEST_FLIGHT = 300, 1000  # metres above the ground
+_OTHER_GROUND = 30  # metres: more than a terrain model's error
 _OFF_PATH = 15  # degrees between a tool's axis and its hole
 
 
@@ -66,13 +68,13 @@ def check_base_level(points: Points, anomalies: Array) -> None:
 def with_heights_told_apart(points: Points, height: float | None) -> Points:
     """Checks the elevation, clearance and ground against each other. `under` is the ground that the job uses."""
     under, label = points["under"], points.labels.get("elevation", "")
-    if "ground" in points and abs(offset := _typical(points["ground"] - under)) > 30:
+    if "ground" in points and abs(offset := _typical(points["ground"] - under)) > _OTHER_GROUND:
         log.warning(
             "%s: its ground column is %.0f m from the job's ground; check --topo or --ground, and --units",
             points.path,
             offset,
         )
-    if "radar" in points and not 0 <= (radar := _typical(points["radar"])) < 1000:
+    if "radar" in points and not 0 <= (radar := _typical(points["radar"])) < _HIGHEST_FLIGHT:
         log.warning(
             "%s: its height above the ground is typically %.0f m; "
             "if that is an elevation, name it --columns elevation=COLUMN",
@@ -81,7 +83,7 @@ def with_heights_told_apart(points: Points, height: float | None) -> Points:
     if "elevation" not in points or "l1" in points or points.inducing:
         return points
     elevation = points["elevation"]
-    clearance, name = _typical(elevation - under), names.plain(label.strip("'\""))
+    clearance = _typical(elevation - under)
     if "radar" in points:
         if abs(offset := _typical(elevation - under - points["radar"])) > max(10, 0.25 * abs(clearance)):
             log.warning(
@@ -90,41 +92,31 @@ def with_heights_told_apart(points: Points, height: float | None) -> Points:
                 points.path, offset,
             )  # fmt: skip
         return points
-    # A clearance is positive, and unlike an elevation it does not follow the ground.
-    could_be_clearance = bool(label) and 0 <= _typical(elevation) < 1000
-    level = np.std(elevation) < 0.5 * np.std(elevation - under)
-    as_clearance, as_elevation = "--columns radar=COLUMN", "--columns elevation=COLUMN"
-    if (
-        could_be_clearance
-        and name in ("height", "hgt", "ht", "alt", "altitude")
-        and (clearance < 0 or (level and name[0] == "h"))
-    ):
+    # A clearance is small and positive, and unlike an elevation it does not follow the ground.
+    possible = bool(label) and "gps" not in label.lower() and 0 <= _typical(elevation) < _HIGHEST_FLIGHT
+    level, doubt = np.std(elevation) < 0.5 * np.std(elevation - under), names.doubtful_height(label.strip("'\""))
+    if possible and doubt and (clearance < 0 or (level and doubt == "height")):
         log.warning(
-            "%s: took %s as the height above the ground; if it is an elevation, give %s",
-            points.path,
-            label,
-            as_elevation,
-        )
+            "%s: took %s as the height above the ground; if it is an elevation, give --columns elevation=COLUMN",
+            points.path, label,
+        )  # fmt: skip
         return points.without("elevation").having(radar=elevation)
     if height and abs(clearance) < height / 2:
         log.info("%s: its elevations are those of the ground, so --height is added", points.path)
         return points.having(elevation=elevation + height)
-    if (
-        could_be_clearance
-        and height is None
-        and "gps" not in name
-        and (name[:1] == "h" or clearance < 0 or (level and _typical(elevation) < 300))
-    ):
-        log.warning(
-            "%s: took %s as the elevation; if it is the height above the ground, give %s",
-            points.path,
-            label,
-            as_clearance,
-        )
-    elif height is not None and abs(clearance - height) > max(1, 0.25 * height):
+    if height is not None and abs(clearance - height) > max(1, 0.25 * height):
         log.warning(
             "%s: has elevations, typically %.3g m above the ground, so --height is not used", points.path, clearance
         )
+    elif (
+        possible
+        and height is None
+        and (doubt == "height" or clearance < 0 or (level and _typical(elevation) < _LOW_FLIGHT))
+    ):
+        log.warning(
+            "%s: took %s as the elevation; if it is the height above the ground, give --columns radar=COLUMN",
+            points.path, label,
+        )  # fmt: skip
     return points
 
 

@@ -135,7 +135,7 @@ def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated:
     optional = {chosen[role] for role in spare if role in chosen} | {n for r, n in letters.items() if r in spare}
     read = table.read({*chosen.values(), *letters.values()}, places, optional, choices.skip_bad_rows)
     if read.bad_lines:
-        log.warning("%s:%d: dropped this bad row, and %d more", table.path, read.bad_lines[0], len(read.bad_lines) - 1)
+        log.warning("%s:%d: dropped this bad row, %d in all", table.path, read.bad_lines[0], len(read.bad_lines))
     columns = {role: read.values[n] for role, n in chosen.items()} | {"line": read.lines}
     points = Points(table.path, columns, system=_side_system(table.path), units=factors)
     points = points.having(**{f"{role} sign": read.values[n] for role, n in letters.items()})

@@ -18,7 +18,6 @@ _HEIGHTS = {"elevation", "radar", "ground"}
 _SAMPLE = 5000
 _SCALE_TOLERANCE, _OTHER_UNIT = 0.01, 0.25
 _SAME_GRID, _OTHER_DATUM = 3, 1000  # metres between two accounts of a position
-_USE_DEGREES = "--columns longitude=COLUMN latitude=COLUMN"
 
 
 def with_system(points: Points) -> Points:
@@ -89,7 +88,9 @@ def choose_projection(
 def check_distortion(projection: Projection, east: float, north: float) -> None:
     problem = _distortion(projection, *projection.degrees(np.array([east]), np.array([north]))[:, 0])
     remedy = (
-        "choose another --crs" if projection.system is not None else f"project the table afresh with {_USE_DEGREES}"
+        "choose another --crs"
+        if projection.system is not None
+        else "project the table afresh with --columns east=none"
     )
     if problem == "mirrored":
         raise InputError(f"the map grid is mirrored, so that east lies anticlockwise of north; {remedy}")
@@ -152,12 +153,12 @@ def _own_grid(points: Points, stated: list[System]) -> Projection:
     near = _not_far(true) & _not_far(own)
     true, own = true[near] - (centre := true[near].mean()), own[near] - (own_centre := own[near].mean())
     size, turn = float(np.std(true)), 1 + 0j
-    if size < _SAME_GRID:  # one position for the whole site
+    if size < max(_SAME_GRID, 3 * _rounding(longitude, latitude)):  # one or two positions for the whole site
         log.warning("%s: its longitudes hardly vary, so its grid north is taken as that of its UTM zone", points.path)
     else:
         turn, mirror = (complex(np.vdot(z, own) / np.vdot(z, z)) for z in (true, true.conj()))
         misfit, mirrored = np.std(own - turn * true), np.std(own - mirror * true.conj())
-        remedy = f"check the columns and hemispheres, or use the degrees alone with {_USE_DEGREES}"
+        remedy = "check the columns and hemispheres, or drop one pair with --columns east=none or longitude=none"
         if mirrored < misfit / 2 and misfit > 0.05 * np.std(own):
             raise InputError(f"{points.path}: its eastings and northings are mirrored from its longitudes; {remedy}")
         if misfit >= 0.5 * np.std(own) or abs(abs(turn) - 1) > _OTHER_UNIT:
@@ -171,6 +172,11 @@ def _own_grid(points: Points, stated: list[System]) -> Projection:
     return Projection(zone, turn, complex(own_centre - turn * centre))
 
 
+def _rounding(*degrees: Array) -> float:
+    """About how many metres the last decimal is."""
+    return next((1e5 / 10**n for n in range(6) if abs(np.round(degrees, n) - degrees).max() < 1e-9), 0)
+
+
 def _not_far(places: Array) -> Array:
     distances = abs(places - complex(np.median(places.real), np.median(places.imag)))
     return np.asarray(distances <= 5 * np.quantile(distances, 0.75, method="higher"))
@@ -182,7 +188,8 @@ def _check_against_degrees(points: Points, projection: Projection) -> None:
     if projection.system is None:
         own = _both_ways(points)[2]
         offset -= 3 * float(np.std(own[_not_far(own)]))  # a fitted grid is only close
+    offset -= _rounding(*_both_ways(points)[:2])
     if offset > _OTHER_DATUM:
-        raise InputError(f"{found}; check --crs, or use the degrees alone with {_USE_DEGREES}")
+        raise InputError(f"{found}; check --crs, or use the degrees alone with --columns east=none")
     if offset > _SAME_GRID and projection.system is not None:
         log.warning("%s. They are kept; if they are on another datum, name it with --crs", found)

@@ -56,10 +56,14 @@ def needed_points(mesh: Mesh, drape: Drape, stations: Array) -> Array:
     if len(drape.points) <= FEW:
         return drape.points
     centres, points = column_centres(mesh), drape.distinct
-    corners, shares, _ = drape.triangles(np.r_[centres, stations[:FEW, :2]])
+    corners, shares, outside = drape.triangles(np.r_[centres, stations[:FEW, :2]])
     kept = points[np.bincount(corners.ravel(), minlength=len(points)) > 0]
     if len(kept) > max(FEW, len(centres)):
         log.info("topography: its %s points give the ground at the centres of the columns", f"{len(points):,}")
+        if beyond := int(outside[: len(centres)].sum()):
+            log.warning(
+                "%d of %d mesh columns lie outside the topography and take its nearest point", beyond, len(centres)
+            )
         return np.c_[centres, heights_in(points, corners[: len(centres)], shares[: len(centres)])]
     log.info("topography: kept the %s of %s points that fix the ground", f"{len(kept):,}", f"{len(points):,}")
     return np.asarray(kept)

@@ -134,6 +134,11 @@ def test_gdf2_rows_may_ignore_their_widths_but_a_cut_one_is_refused():
     np.testing.assert_allclose(init("s.dat", *FLAT).rows, ROWS)
 
 
+def test_gdf2_rows_may_all_end_in_an_undefined_mark():
+    saved("s.dat", content(deliveries.gdf2()).replace(b"\n", b" *\n"))
+    np.testing.assert_allclose(init("s.dat", *FLAT).rows, ROWS, rtol=0, atol=1e-3)
+
+
 def test_a_workbook_gives_its_one_table_or_the_named_one():
     rows = [["Block 7"], [], [None, "x", "y", "z", "tmi", "note"], *([None, *row] for row in ROWS.tolist())]
     rows[5][4], rows[6][4] = "#VALUE!", str(TMI[3])

@@ -84,6 +84,15 @@ def test_positions_that_contradict_their_longitudes_are_refused(columns, options
         init(table(BOTH, *columns, Z, TMI), *FLAT, *options)
 
 
+def test_either_pair_of_coordinates_may_be_left_out_and_rounded_degrees_only_give_the_place():
+    name = table(BOTH, Y, X, LON, LAT, Z, TMI)
+    np.testing.assert_allclose(init(name, *FLAT, "--columns", "east=none").rows, ROWS, rtol=0, atol=2e-3)
+    np.testing.assert_allclose(init(name, *FLAT, "--columns", "lon=none").rows, np.c_[Y, X, Z, TMI])
+    job = init(table(BOTH, X, Y, LON.round(3), LAT.round(3), Z, TMI), "--date", "2010-05-01", "--ground", 200)
+    np.testing.assert_allclose(job.rows, ROWS)
+    assert "hardly vary" in job.warned
+
+
 def test_a_grid_out_of_scale_is_warned_of_and_a_mirrored_one_refused():
     assert "scale is 1.21" in init(table(BOTH, *moved(3857), LON, LAT, Z, TMI), *FLAT).warned
     assert "scale is 1.21" in init(table("lon,lat,z,tmi", LON, LAT, Z, TMI), *FLAT, "--crs", "EPSG:3857").warned

@@ -173,6 +173,8 @@ def test_a_datum_in_brackets_is_no_unit():
         "mag_comp MAG_LEV",
         "TMI_lev TMI_final",
         "TMI residual",
+        "mag corrected",
+        "raw levelled",
         "MAGUNCMP MAGCOMP",
         "nT cor-nT",
     ],
@@ -280,3 +282,31 @@ def test_heights_without_a_unit_beside_positions_in_feet_are_warned_of():
     name = table("x (ft),y,z,tmi", *(ROWS[:, :3] / 0.3048).T, TMI)
     assert "heights are taken as metres" in init(name, *FLAT).warned
     assert_rows(init(name, *FLAT, "--units", "z=ft"))
+
+
+@pytest.mark.parametrize("note", ["# by the old fence", '"! by the\nfence"', "Line 5", '6" pipe'])
+@pytest.mark.parametrize("row", [0, 9])
+def test_no_note_in_the_first_column_costs_its_row(note, row):
+    header = "# datum, 1, 2, 3\n" * 4 + "note," + OWN
+    assert_rows(init(table(header, changed(["ok"] * 30, row, note), *ROWS.T), *FLAT))
+
+
+@pytest.mark.parametrize(
+    "header", ["x y ElevFt MaguT", "x y z_feet mag_microtesla", "x y z mag\nm m ft uT\n--- --- --- ---"]
+)
+def test_units_are_found_wherever_the_header_has_them(header):
+    assert_rows(init(table(header, X, Y, Z / 0.3048, TMI / 1e3, separator=" "), *FLAT))
+
+
+def test_a_row_of_units_is_never_passed_over_in_silence():
+    with pytest.raises(mag.InputError, match="found the unit 'fathom'"):
+        init(table(OWN + "\nm,m,fathom,counts", *ROWS.T), *FLAT)
+    assert (
+        "t.csv:2: these units do not line up"
+        in init(table("line x y z tmi\nm m ft nT", 1, *ROWS.T, separator=" "), *FLAT).warned
+    )
+
+
+@pytest.mark.parametrize("title", ["/ NULL=-77.7", "# no data value: -77.7", "Dummy -77.7"])
+def test_a_null_may_be_declared_above_the_names(title):
+    assert_rows(init(table(f"{title}\n{OWN}", X, Y, Z, changed(TMI, 0, -77.7)), *FLAT), ROWS[1:])

@@ -12,7 +12,7 @@ from ..tokens import to_number
 _ERRORS = "#n/a #value! #div/0! #ref! #num! #name? #null! #spill! #calc! #nv #wert! #zahl! #valeur! #n/d"
 MISSING = {"", "*", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "inf", "-inf", "\u2013"}
 MISSING |= {"\u2014", "nd", "n.d.", "n.a.", "nodata", "no data", "\\n", *_ERRORS.split()}
-_OVERFLOW = re.compile(r"\*+|#+|-?1\.#(ind|qnan|inf)\d*")  # a number too wide for its field, or MSVC's NaN
+_OVERFLOW = re.compile(r"\*+|#+|-?1\.#(ind|qnan|inf)\d*|err:\d+")  # too wide for its field; C's and Calc's errors
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?") for mark, other in (".,", ",.")}
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019\u2009]\d{3})+([.,]\d*)?")
 _PART = r"\d{1,9}(?:[.,]\d*)?"

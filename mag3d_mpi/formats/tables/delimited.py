@@ -119,7 +119,7 @@ def _row(text: str, separator: str | None) -> Row:
         return []
     first = cells[0].strip()
     if first.startswith(_MARKS):
-        remark = len(first.split()) > 2 or (separator is None and (first[0] == "/" or not first.strip(COMMENT_MARKS)))
+        remark = separator is None and (first[0] == "/" or not first.strip(COMMENT_MARKS))
         return cells if is_data(cells) and not remark else []
     return cells
 
@@ -127,12 +127,12 @@ def _row(text: str, separator: str | None) -> Row:
 def _as_names(text: str, separator: str | None) -> list[Row]:
     if is_data(_row(text, separator)):
         return []
-    text = text.strip(" ").lstrip(COMMENT_MARKS)
+    whole, text = text, text.strip(" ").lstrip(COMMENT_MARKS)
     ways = [_split(text, separator)]
     if separator is None:
         # Names may hold blanks where their units follow in brackets, or where wider gaps or commas part them.
         ways.insert(0, re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|[(\[]\S*", text) if '"' not in text else [])
-        ways += [re.split(r"\s{2,}|\t", text.strip()), re.split("[,;]", text)]
+        ways += [re.split(r"\s{2,}|\t", text.strip()), re.split("[,;]", text), whole.split() * whole.startswith("#")]
     elif len(ways[0]) == 1:
         ways.append(text.split())
     return [[" ".join(cell.split()) for cell in cells] for cells in ways]

@@ -59,14 +59,17 @@ class _Layout:
         self._spans = [slice(end - field.width, end) for end, field in zip(ends, fields)]
         self._length = ends[-1]
         # Right-aligned numbers fill the row, so a shorter one is cut.
-        self._full = fields[-1].kind != "A" and sum(len(t.rstrip()) == ends[-1] for t in top) > len(top) / 2
+        self._full = fields[-1].kind != "A" and sum(len(t.rstrip()) >= ends[-1] for t in top) > len(top) / 2
+        # Some files end every row in a mark that they do not define.
+        marks = {text[self._length :].strip() for text in top[:-1]}
+        self._mark = marks.pop() if len(marks) == 1 else ""
         self.sample = [row for text in top if self._fits(row := self.split(text), text)]
 
     def split(self, text: str) -> Row:
         if self._way != "fixed":
             return text.split(self._way)
         length = len(text.rstrip())
-        if length > self._length:
+        if length > self._length and text[self._length :].strip() != self._mark:
             return [*(text[span] for span in self._spans), text[self._length :]]
         if len(text) < self._length and (self._full or length <= self._spans[-1].start):
             return [

@@ -192,8 +192,10 @@ class Table:
     def _is_note(self, row: Row) -> bool:
         """Whether a line is blank, a marker, a remark or the header again, and not a damaged reading."""
         cells = [cell for cell in map(str.strip, row) if cell]
-        if not cells or MARKER.fullmatch(" ".join(cells)):
+        if not "".join(cells).strip("-=_") or MARKER.fullmatch(" ".join(cells)):
             return True
+        if cells[0][0] in COMMENT_MARKS and len(row) != self.width:
+            return not self._fits(row)
         numbers = sum(map(looks_numeric, cells))
         if len(cells) == self.width or (len(row) >= self.width and len(cells) > 2):
             return _squashed(cells) in map(_squashed, (self.names, self.units, *([t.text] for t in self.titles)))
