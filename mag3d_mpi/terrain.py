@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .mesh import FARTHEST, Array, Mesh
+from .mesh import FARTHEST, SHORTEST, Array, Mesh
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +72,19 @@ class Terrain:
         """Which stations lie under the top ground cell, too deep for coarse topography to explain."""
         return self.burial(stations) > 1
 
+    def are_down_holes(self, buried: Array) -> bool:
+        """Whether buried stations lie along holes, and not side by side as a survey with wrong elevations does."""
+        j, i, _ = self.mesh.columns_of(buried)
+        depths, columns = self.burial(buried), j * len(self.mesh.east) + i
+        if len(np.unique(columns)) <= 0.75 * len(np.unique(columns * (len(self.mesh.down) + 1) + depths)):
+            return True
+        # An inclined hole changes column as often as layer. It shows by its slope, which the ground does not share.
+        steps = np.diff(buried, axis=0)
+        steps = steps[steps.any(axis=1)]
+        dip = np.median(np.degrees(np.arctan2(abs(steps[:, 2]), np.hypot(*steps[:, :2].T)))) if len(steps) else 0
+        onward = np.mean(steps[1:, 2] * steps[:-1, 2] > 0) if len(steps) > 1 else 1
+        return bool(onward > 0.75 and (dip > 40 or (dip > 10 and np.ptp(depths) > 3)))
+
 
 def column_centres(mesh: Mesh) -> Array:
     """The (east, north) of every column, east fastest."""
@@ -83,10 +96,16 @@ def interpolate_surface(points: Array, places: Array) -> tuple[Array, Array]:
 
     Also returns which places lie outside the points' hull; they take the nearest point.
     """
+    if points[:, :2].shape == places.shape and abs(points[:, :2] - places).max() < SHORTEST:
+        return points[:, 2].copy(), np.zeros(len(places), bool)
     points = distinct_points(points)
     corners, shares, outside = surface_triangles(points[:, :2], places)
+    return heights_in(points, corners, shares), outside
+
+
+def heights_in(points: Array, corners: Array, shares: Array) -> Array:
     heights = points[:, 2][corners]
-    return heights[:, 2] + (shares * (heights[:, :2] - heights[:, 2:])).sum(axis=1), outside
+    return np.asarray(heights[:, 2] + (shares * (heights[:, :2] - heights[:, 2:])).sum(axis=1))
 
 
 def distinct_points(points: Array) -> Array:
@@ -122,7 +141,7 @@ def surface_triangles(plan: Array, places: Array) -> tuple[Array, Array, Array]:
             if len(chosen) == len(plan):
                 break
             # A triangle belongs to the full triangulation when no point lies inside its circle.
-            middle, radius = _circumcircles(plan[around])
+            middle, radius = circumcircles(plan[around])
             distance, nearest = tree.query(middle)
             grown = np.union1d(chosen, nearest[distance < radius * (1 - 1e-9)])
             if len(grown) == len(chosen):
@@ -135,7 +154,7 @@ def surface_triangles(plan: Array, places: Array) -> tuple[Array, Array, Array]:
     return corners, shares, ~inside
 
 
-def _circumcircles(triangles: Array) -> tuple[Array, Array]:
+def circumcircles(triangles: Array) -> tuple[Array, Array]:
     a, b, c = np.moveaxis(triangles[..., 0] + 1j * triangles[..., 1], 1, 0)
     b, c = b - a, c - a
     offset = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conj() * c).imag)

@@ -15,7 +15,7 @@ from .digits import read_scientific
 from .text import FilePath as FilePath
 from .text import text_blocks
 
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.I)
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.I)
 # Fortran drops the letter of a three-digit exponent.
 _BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})")
 _DECIMAL_COMMA = re.compile(r"(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[ed][+-]?[0-9]+)?", re.I)
@@ -104,7 +104,11 @@ class Line:
         if "," not in self.text:
             return
         quoted = re.findall(r'"([^"]*)"', self.text)
-        fields = [f for f in re.sub(r"\s*,\s+|\s+,", ",", self.text).replace(";", " ").split() if not f[0].isalpha()]
+        fields = [
+            f
+            for f in re.sub(r" ?, ?", ",", " ".join(self.text.split())).replace(";", " ").split()
+            if not f[0].isalpha()
+        ]
         mixed = len(fields) > 1 and not any("." in field for field in fields)
         for field in quoted + (fields if mixed else []):
             if _DECIMAL_COMMA.fullmatch(field):
@@ -130,6 +134,11 @@ class Numbers:
         ends = np.cumsum(self.counts, dtype=np.int64)
         offset = np.searchsorted(ends, min(index, len(self.values) - 1), "right")
         return Line(self.path, self.first_line + int(offset), "")
+
+    @property
+    def lines(self) -> Array:
+        """The number of each line that holds any."""
+        return self.first_line + np.flatnonzero(self.counts)
 
     def require(self, good: Array, expected: str) -> None:
         """Refuse the first value that is not good; `good` holds a flag for each."""
@@ -158,10 +167,12 @@ class Numbers:
 
 
 class TextFile:
-    """Reads lines from the top of a file, then the rest of it as numbers."""
+    """Reads lines from the top of a file, then the rest of it as numbers. `nan` is the number to read NaN as."""
 
-    def __init__(self, path: FilePath) -> None:
+    def __init__(self, path: FilePath, nan: str = "") -> None:
         self.path, self._blocks = path, (block for _, block in text_blocks(path))
+        if nan:
+            self._blocks = (re.sub(rb"(?i)-?nan\b", nan.encode(), block) for block in self._blocks)
         self._top = bytearray(next(self._blocks, b""))
         self._offset = self._lines_read = 0
 
@@ -189,6 +200,10 @@ class TextFile:
             Line(self.path, self._lines_read + 1, "").refuse("the end of the file", expected)
         self._advance()
         return line
+
+    def skip_to(self, number: int) -> None:
+        while (line := self.peek()) and line.number < number:
+            self._advance()
 
     def skip_titles(self, width: int = 1) -> None:
         """Pass a title and column names, which unlike a row of `width` numbers are mostly words."""
@@ -237,7 +252,7 @@ class TextFile:
         return np.repeat(np.array(values, float), np.array(repeats, int)), np.array(counts)
 
     def _parse(self, text: str, number: int) -> Line:
-        kept = _COMMENT.match(text)
+        kept = _COMMENT.match(text.replace("\u201c", '"').replace("\u201d", '"'))
         text = kept.group().strip() if kept else ""
         return Line(self.path, number, "" if text.startswith("#") else text)
 

@@ -17,8 +17,8 @@ from ..terrain import distinct_points
 log = logging.getLogger(__name__)
 
 _ROUND = 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10
-_MOST_BY_DEFAULT = 4_000_000
 _PADDING_GROWTH, _DEPTH_GROWTH = 1.35, 1.15
+_FEWEST_CELLS = 100_000  # below this it is the data that do not fit
 _PADDING_SHARE = 0.2  # of the survey's longest side
 _SHALLOW_LAYERS = 8  # under the lowest ground
 
@@ -53,9 +53,16 @@ def _growing(first: float, growth: float, reach: float, fewest: int) -> list[flo
 
 
 def design_mesh(
-    stations: Array, ground: Callable[[Array], Array], cell: float | None, under: Array | None = None
+    stations: Array,
+    ground: Callable[[Array], Array],
+    cell: float | None,
+    under: Array | None = None,
+    fits: Callable[[Mesh], bool] = lambda _: True,
 ) -> Mesh:
-    """`ground` gives the elevation at (east, north) places. `under` is that at the stations, if it is known."""
+    """`ground` gives the elevation at (east, north) places. `under` is that at the stations, if it is known.
+
+    Unless their size is given, the cells grow until the mesh `fits`.
+    """
     under = ground(stations[:, :2]) if under is None else under
     if cell:
         return _mesh(stations, ground, under, cell)
@@ -63,8 +70,11 @@ def design_mesh(
     # A survey resolves nothing much smaller than its height above the ground.
     cell = _rounded(max(spacing, height / 2, np.ptp(stations[:, :2], axis=0).max() / 2000, 0.01))
     log.info("stations are about %.3g m apart and %.3g m above the ground", spacing, height)
-    while (mesh := _mesh(stations, ground, under, cell)).size > _MOST_BY_DEFAULT:
+    wanted = cell
+    while not fits(mesh := _mesh(stations, ground, under, cell)) and mesh.size > _FEWEST_CELLS:
         cell = _rounded(1.25 * cell)
+    if cell > wanted:
+        log.warning("cells of %g m suit the data, but would not fit in this machine's memory; --cell sets them", wanted)
     return mesh
 
 

@@ -3,64 +3,98 @@
 import gc
 import logging
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import fields
-from pathlib import Path
+from functools import partial
 
-import numpy as np
-
+from ..engines.header import ENGINES, FAST, Compression, MatrixHeader
 from ..errors import InputError, needing
-from ..formats.tables.delimited import read_table
-from ..formats.tokens import TextFile
-from ..formats.ubc.control import is_numeric
-from ..formats.ubc.observations import read_topography
+from ..formats.grids.grid import Box
+from ..formats.recognition import open_source
+from ..jobs.plan import Forecast, forecast
 from ..jobs.review import review_survey
-from ..mesh import Array
-from ..prepare.columns import choose_columns, needed_columns, read_columns, topography_columns
+from ..mesh import Mesh
+from ..parallel import host
+from ..parallel.communicator import Communicator
+from ..prepare.choices import Choices
+from ..prepare.columns import requests
 from ..prepare.folder import JobFolder
-from ..prepare.importing import Choices, import_survey
-from ..survey import Field
+from ..prepare.importing import Imported, import_survey
+from ..prepare.sources import survey_points, terrain_points
+from ..progress import duration, size
+from ..survey import Field, Survey
 from ..terrain import Terrain
 
 log = logging.getLogger(__name__)
 
+_ENGINES = {word.lower(): word for word in ENGINES} | {"wavelet": Compression.wavelet}
+_ROOM = 0.7  # of the free memory
+
 
 def init(options: Namespace) -> None:
     gc.set_threshold(200_000)  # a table's rows are many short lists, and none of them is in a cycle
+    job = _imported(options, _choices(options))
+    mesh = job.terrain.mesh
+    log.info("core cells: %g m wide and %g m thick; depth %.0f m", mesh.east.min(), mesh.down.min(), mesh.down.sum())
+    review_survey(job.terrain, job.survey)
+    engine, cost = _engine(options, job.terrain, job.survey)
+    folder = JobFolder(
+        mesh, job.survey, job.topography, _inversion(options, mesh.east.min()), crs=job.crs, wavelet=engine
+    )
+    log.info(
+        "with %s, the job should take about %s and %s on this machine; for less, use larger cells (--cell %g makes "
+        "under a quarter as many), or take a part of the survey with --window",
+        "the FAST engine" if engine == FAST else f"{engine} wavelets", duration(cost.total_seconds),
+        size(cost.host_bytes()), 2 * mesh.east.min(),
+    )  # fmt: skip
+    if cost.host_bytes() > (free := host.available_memory()):
+        log.warning("this machine has only %s of memory free; `mag3d plan` gives the need on more hosts", size(free))
+    folder.write(options.out, options.force)
+
+
+def _engine(options: Namespace, terrain: Terrain, survey: Survey) -> tuple[str, Forecast]:
+    """The quickest that fits in memory, or else the smallest."""
+    header = MatrixHeader(terrain, survey, 3 if options.vector else 1, Compression())
+    words = [FAST, Compression.wavelet] if options.engine == "auto" else [_ENGINES[options.engine]]
+    costs, room = {word: forecast(Communicator(), header, word) for word in words}, _ROOM * host.available_memory()
+    return min(costs.items(), key=lambda pair: (max(pair[1].host_bytes(), room), pair[1].total_seconds))
+
+
+def _fits(options: Namespace, survey: Survey, mesh: Mesh) -> bool:
+    return _engine(options, Terrain.of(mesh), survey)[1].host_bytes() <= _ROOM * host.available_memory()
+
+
+def _choices(options: Namespace) -> Choices:
     if options.topo and options.ground is not None:
         raise InputError("found both --topo and --ground, expected one of them")
-    if options.topo and options.topo.resolve() == (options.out / "topo.dat").resolve():
-        raise InputError(f"{options.topo}: would be replaced by the job's own topo.dat; choose another --out")
+    if options.engine not in ("auto", *_ENGINES):
+        raise InputError(f"--engine: found {options.engine!r}, expected auto, wavelet or one of {', '.join(ENGINES)}")
     if options.field and options.date:
         raise InputError("found both --field and --date, expected one of them")
+    for path in filter(None, [*options.tables, options.topo]):
+        for name in "obs.mag", "topo.dat":
+            if path.resolve() == (options.out / name).resolve():
+                raise InputError(f"{path}: would be replaced by the job's own {name}; choose another --out")
+    window = options.window and Box(*options.window)
+    if window and not (window.west < window.east and window.south < window.north):
+        raise InputError("--window: found a side that is not less than its opposite, expected WEST EAST SOUTH NORTH")
     given = {option.name: getattr(options, option.name) for option in fields(Choices)}
-    given["field"] = options.field and Field(*options.field)
-    choices = Choices(**given)
-    has_ground, has_deviations = (
-        bool(options.topo) or options.ground is not None,
-        (options.floor, options.percent) != (None, None),
-    )
-    tables = []
-    for table in map(read_table, options.tables):
-        chosen = needed_columns(
-            choose_columns(table, options.columns), has_ground, has_deviations, bool(options.date and not options.crs)
-        )
-        tables.append(read_columns(table, chosen, options.dummy))
-    with needing("geo"):
-        mesh, survey, topography = import_survey(
-            tables, options.topo and _read_points(options.topo, options.dummy), choices
-        )
-    log.info("core cells: %g m wide and %g m thick; depth %.0f m", mesh.east.min(), mesh.down.min(), mesh.down.sum())
-    review_survey(Terrain.of(mesh, topography), survey)
-    JobFolder(mesh, survey, topography, _inversion(options, mesh.east.min())).write(options.out, options.force)
+    given["field"], given["window"] = options.field and Field(*options.field), window
+    return Choices(**given)
 
 
-def _read_points(path: Path, dummies: list[float]) -> Array:
-    """A UBC topography file, whose count is checked, or else any table."""
-    first = TextFile(path).peek()
-    if first and len(first.words) == 1 and is_numeric(first):
-        return read_topography(path)
-    table = read_table(path)
-    return np.array(list(read_columns(table, topography_columns(table), dummies).values())).T
+def _imported(options: Namespace, choices: Choices) -> Imported:
+    has_ground, topography = bool(options.topo) or choices.ground is not None, None
+    with ExitStack() as cleanup:
+        with needing("surveys"):
+            layer = requests(choices.columns, "--columns").get("data")
+            sources = (open_source(path, cleanup, choices.sheet, layer) for path in options.tables)
+            surveys = [survey_points(source, choices, has_ground) for source in sources]
+            if options.topo:
+                layer = requests(choices.topo_columns, "--topo-columns").get("ground")
+                topography = terrain_points(open_source(options.topo, cleanup, options.topo_sheet, layer), choices)
+        with needing("geo"):
+            return import_survey(surveys, topography, choices, partial(_fits, options))
 
 
 def _inversion(options: Namespace, cell: float) -> dict[str, dict[str, str]]:

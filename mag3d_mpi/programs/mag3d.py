@@ -31,7 +31,7 @@ _FINITE, _LENGTH, _COUNT = _number(-1e9, 1e9), _number(1e-3, 1e6), _number(1, 1e
 
 
 def _init_options(add: Callable[..., Any]) -> None:
-    add("tables", nargs="+", type=Path, metavar="TABLE", help="CSV or Geosoft-style XYZ; several are joined")
+    add("tables", nargs="+", type=Path, metavar="SURVEY", help="a table, grid or UBC observations; several are joined")
     add("--out", type=Path, default=Path("job"), help="the folder to write (default: job)")
     add("--force", action="store_true", help="overwrite input files already in that folder")
     add(
@@ -41,11 +41,24 @@ def _init_options(add: Callable[..., Any]) -> None:
         metavar="ROLE=COLUMN",
         help="columns by name or number, as in data=MAGLEV east=2",
     )
+    add("--units", nargs="+", default=[], metavar="ROLE=UNIT", help="where a file states none, as in data=uT z=ft")
+    add("--sheet", help="the workbook's sheet, if several hold a table")
+    add("--skip-bad-rows", action="store_true", help="drop and count cut or unreadable rows, instead of stopping")
+    add(
+        "--window",
+        nargs=4,
+        type=_FINITE,
+        metavar=("WEST", "EAST", "SOUTH", "NORTH"),
+        help="use only this part: in the job's metres, or in degrees for a survey in degrees",
+    )
     add("--dummy", type=_number(), action="append", default=[], help="another value that means no reading")
     add("--field", nargs=3, type=_FINITE, metavar=("INC", "DEC", "NT"), help="the inducing field")
     add("--date", help="YYYY-MM-DD: take the field from IGRF instead")
-    add("--crs", help="the projected coordinate system, as EPSG:28354 (default for longitudes: their UTM zone)")
-    add("--topo", type=Path, metavar="FILE", help="topography: a UBC file or a table")
+    add("--crs", help="the projected coordinate system, as EPSG:28354 (default: the files' own, or their UTM zone)")
+    add("--topo", type=Path, metavar="FILE", help="topography: a UBC file, table, grid, DXF or GOCAD surface")
+    add("--topo-columns", nargs="+", default=[], metavar="ROLE=COLUMN", help="as --columns, for --topo")
+    add("--topo-units", nargs="+", default=[], metavar="ROLE=UNIT", help="as --units, for --topo")
+    add("--topo-sheet", help="as --sheet, for --topo")
     add("--ground", type=_FINITE, metavar="ELEVATION", help="flat ground at this elevation")
     add("--height", type=_FINITE, help="the sensor's height above the ground, if no column gives it")
     add(
@@ -59,6 +72,7 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--floor", type=_number(0, 1e9), help="deviation floor in nT (default: 5%% of the data's spread, at least 1)")
     add("--percent", type=_number(0, 100), help="deviation as a percentage of each datum (default: 2)")
     add("--cell", type=_LENGTH, help="core cell width in metres (default: from the station spacing)")
+    add("--engine", type=str.lower, default="auto", help="FAST, wavelet or a wavelet's name (default: the quicker)")
     add("--vector", action="store_true", help="invert for the magnetic vector")
     add("--norms", nargs=4, type=_number(0, 2), metavar=("P", "QX", "QY", "QZ"), help="0 2 2 2 gives compact bodies")
     add("--lower", type=_number(-1e9, 0), default=0.0, help="lower bound on susceptibility (default: 0)")
@@ -139,15 +153,19 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
 }
 
 
-def main(words: list[str]) -> int:
+def parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("mag3d", description="Prepare, run and look at magnetic inversions.")
     parser.add_argument("--version", action="version", version=f"mag3d (mag3d-mpi) {VERSION}")
     subcommands = parser.add_subparsers(dest="name", metavar="COMMAND")
     for name, (_, add_options, purpose) in _SUBCOMMANDS.items():
         add_options(subcommands.add_parser(name, help=purpose, description=purpose).add_argument)
-    options = parser.parse_args(words)
+    return parser
+
+
+def main(words: list[str]) -> int:
+    options = parser().parse_args(words)
     if not options.name:
-        return say_once(parser.format_help())
+        return say_once(parser().format_help())
 
     def work(comm: "Communicator") -> int:
         function = getattr(importlib.import_module(f".{_SUBCOMMANDS[options.name][0]}", __package__), options.name)

@@ -14,7 +14,8 @@ import mag3d_mpi as mag
 from mag3d_mpi.formats.ubc.history import read_history
 from mag3d_mpi.jobs import plan
 from mag3d_mpi.parallel.communicator import Communicator
-from mag3d_mpi.programs import inversion, sensitivity
+from mag3d_mpi.programs import init, inversion, sensitivity
+from mag3d_mpi.programs.mag3d import parser
 
 MESH, SURVEY, TRUE = jobs.block_job()
 
@@ -83,6 +84,26 @@ def test_each_engine_advises_the_other_where_that_is_much_quicker(caplog):
     awkward = mag.Mesh((-60_015, -60_015, 0), sides, sides, [0.5] * 40)
     survey = mag.Survey(jobs.FIELD, np.random.default_rng(0).uniform((-15, -15, 0), (15, 15, 1), (4000, 3)))
     assert "with daub2 on" in advice(caplog, awkward, survey, "FAST")
+
+
+def test_init_writes_the_quicker_engine_and_a_mesh_that_fits_in_memory(monkeypatch, caplog):
+    caplog.set_level(logging.INFO)
+    east, north = np.meshgrid(np.arange(0, 6000, 20.0), np.arange(0, 6000, 60.0))
+    table = np.c_[east.ravel(), north.ravel(), np.full(east.size, 40), np.sin(east / 300).ravel()]
+    np.savetxt("survey.csv", table, "%.2f", ",", header="x,y,z,tmi", comments="")
+
+    def job(*words):
+        init.init(
+            parser().parse_args(["init", "survey.csv", "--field", "60", "0", "5e4", "--ground", "0", "--force", *words])
+        )
+        return Path("job/magsen3d.inp").read_text().splitlines()[4].split()[0], mag.read_mesh("job/mesh.msh").size
+
+    (engine, cells), (chosen, _) = job(), job("--engine", "Wavelet")
+    assert (engine, chosen) == ("FAST", "daub2")
+    assert re.search(r"with the FAST engine, the job should take about .*--cell", caplog.text)
+    monkeypatch.setattr(init.host, "available_memory", lambda: 6e8)
+    assert job()[1] < cells / 2
+    assert "would not fit in this machine's memory" in caplog.text
 
 
 def test_version_4_leaves_the_matrix_on_disk_by_itself_when_memory_is_short(finished, monkeypatch, caplog):

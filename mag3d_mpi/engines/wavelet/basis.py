@@ -2,7 +2,7 @@
 
 Inside the axis the filters are PyWavelets'. At its ends, the directions that they leave over get
 an orthonormal basis of their own, chosen so that low-degree polynomials still give no detail
-(after Herley et al. 1993). Nothing wraps around, so the surface does not leak into the deepest layer.
+(after Cohen, Daubechies and Vial 1993). Nothing wraps around, so the surface does not leak into the deepest layer.
 """
 
 from dataclasses import dataclass

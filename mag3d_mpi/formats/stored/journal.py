@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Literal
 
 from ...errors import InputError
 from ...mesh import Array
+from ..atomic import remove
 from . import container
 
 log = logging.getLogger(__name__)
@@ -64,8 +65,7 @@ class Journal:
     def clear(self, kept: int = 0) -> None:
         keep = {self._path(number) for number in range(kept)}
         for path in {*Path().glob(f"{self.matrix}.part[0-9]*"), *Path().glob(f".{self.matrix}.part[0-9]*")} - keep:
-            with suppress(OSError):  # one that stays is of other inputs, or is replaced in its turn
-                path.unlink()
+            remove(path)
 
 
 def _spans(start: int, stop: int) -> list[tuple[int, int]]:

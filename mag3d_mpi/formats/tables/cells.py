@@ -12,13 +12,14 @@ from ..tokens import to_number
 _ERRORS = "#n/a #value! #div/0! #ref! #num! #name? #null! #spill! #calc! #nv #wert! #zahl! #valeur! #n/d"
 MISSING = {"", "*", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "inf", "-inf", "\u2013"}
 MISSING |= {"\u2014", "nd", "n.d.", "n.a.", "nodata", "no data", "\\n", *_ERRORS.split()}
-_OVERFLOW = re.compile(r"\*+|#+|-?1\.#(ind|qnan|inf)\d*")  # a number too wide for its field, or MSVC's NaN
+_OVERFLOW = re.compile(r"\*+|#+|-?1\.#(ind|qnan|inf)\d*|err:\d+")  # too wide for its field; C's and Calc's errors
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?") for mark, other in (".,", ",.")}
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019\u2009]\d{3})+([.,]\d*)?")
 _PART = r"\d{1,9}(?:[.,]\d*)?"
 _BEARING = re.compile(
     rf"([NSEW-])? ?({_PART})(?:[°º: ] ?(?:({_PART})(?:['\u2032: ] ?(?:({_PART})(?:\"|''|\u2033)?)?)?)?)? ?([NSEW])?"
 )
+IN_DOUBT = "decimal points and no thousands separators"
 _COMPASS = {"n": 1.0, "north": 1.0, "e": 1.0, "east": 1.0, "s": -1.0, "south": -1.0, "w": -1.0, "west": -1.0}
 
 
@@ -28,8 +29,9 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
+    """A station's name such as S12, or a time of day, could be a bearing but is not taken for one."""
     cell = cell.strip()
-    return bool(_readings(cell)) or (not cell[:1].isalpha() and ":" not in cell and _bearing(cell) is not None)
+    return bool(_readings(cell)) or (_bearing(cell) is not None and not re.fullmatch(r"[A-Z]\d+|[\d:.]+", cell))
 
 
 def compass_sign(cell: str) -> float | None:
@@ -103,8 +105,5 @@ class Spelling:
         if self.mark:
             return values.get(self.mark, "one decimal mark in the column")
         if len(set(values.values())) > 1 and self.usual not in cell:
-            return f"a number that is not in doubt: this has a decimal {_NAMES[self.usual]} or a thousands separator"
+            return IN_DOUBT
         return values.get(self.usual, next(iter(values.values())))
-
-
-_NAMES = {".": "comma", ",": "point"}

@@ -25,8 +25,6 @@ _Lines = tuple[Sequence[int], list[str], bool]  # their numbers, their text, and
 def read_table(path: FilePath) -> Table:
     """Finds the layout from the top of the file; the rows are read when columns are asked for."""
     top = _top_lines(path)
-    if top and top[0][1].lower().lstrip().startswith(("ncols", "dsaa")):
-        Line(path, 1, "").refuse("a grid", "a table with a row for each point")
     separator = _separator(top)
     entries = []
     for number, text in _records(top, separator):
@@ -40,7 +38,7 @@ def read_table(path: FilePath) -> Table:
     return table
 
 
-def _lines(path: FilePath, first: int = 1) -> Iterator[_Lines]:
+def numbered_lines(path: FilePath, first: int = 1) -> Iterator[_Lines]:
     for number, block in text_blocks(path, LONGEST_LINE):
         texts = block.decode().removesuffix("\n").split("\n")[max(first - number, 0) :]
         if texts:
@@ -49,7 +47,7 @@ def _lines(path: FilePath, first: int = 1) -> Iterator[_Lines]:
 
 def _top_lines(path: FilePath) -> list[tuple[int, str]]:
     top, rows, size = [], 0, 0
-    for number, text in itertools.chain.from_iterable(zip(*lines[:2]) for lines in _lines(path)):
+    for number, text in itertools.chain.from_iterable(zip(*lines[:2]) for lines in numbered_lines(path)):
         top.append((number, text))
         rows += not text.lstrip().startswith(_MARKS) and len(re.findall(r"\d+", text[:1000])) > 2
         size += len(text)
@@ -121,7 +119,7 @@ def _row(text: str, separator: str | None) -> Row:
         return []
     first = cells[0].strip()
     if first.startswith(_MARKS):
-        remark = len(first.split()) > 2 or (separator is None and (first[0] == "/" or not first.strip(COMMENT_MARKS)))
+        remark = separator is None and (first[0] == "/" or not first.strip(COMMENT_MARKS))
         return cells if is_data(cells) and not remark else []
     return cells
 
@@ -129,12 +127,12 @@ def _row(text: str, separator: str | None) -> Row:
 def _as_names(text: str, separator: str | None) -> list[Row]:
     if is_data(_row(text, separator)):
         return []
-    text = text.strip(" ").lstrip(COMMENT_MARKS)
+    whole, text = text, text.strip(" ").lstrip(COMMENT_MARKS)
     ways = [_split(text, separator)]
     if separator is None:
         # Names may hold blanks where their units follow in brackets, or where wider gaps or commas part them.
         ways.insert(0, re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|[(\[]\S*", text) if '"' not in text else [])
-        ways += [re.split(r"\s{2,}|\t", text.strip()), re.split("[,;]", text)]
+        ways += [re.split(r"\s{2,}|\t", text.strip()), re.split("[,;]", text), whole.split() * whole.startswith("#")]
     elif len(ways[0]) == 1:
         ways.append(text.split())
     return [[" ".join(cell.split()) for cell in cells] for cells in ways]
@@ -142,7 +140,7 @@ def _as_names(text: str, separator: str | None) -> list[Row]:
 
 def _batches(path: FilePath, first: int, separator: str | None, names: Row) -> Iterator[Batch]:
     held: list[tuple[int, str]] = []
-    for numbers, texts, open_ended in _lines(path, first):
+    for numbers, texts, open_ended in numbered_lines(path, first):
         whole = "\n".join(texts)
         if '"' not in whole and not held and (separator or "!" not in whole):
             rows = [text.split(separator) for text in texts]

@@ -12,7 +12,7 @@ import numpy as np
 from ...mesh import Array
 from ...survey import MOST_DATA
 from ..tokens import FilePath, Line, shown
-from .cells import Spelling, decimal_mark, is_missing, looks_numeric
+from .cells import IN_DOUBT, MISSING, Spelling, decimal_mark, is_missing, looks_numeric
 
 log = logging.getLogger(__name__)
 
@@ -80,10 +80,17 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         return self._numeric[column]
 
+    def holds_numbers(self, column: int) -> bool:
+        """As `is_numeric`, but a column that starts empty is followed down the file."""
+        if self.cells(column):
+            return self.is_numeric(column)
+        cells = (row[column] for batch in self.batches() for row in batch.rows if len(row) == self.width)
+        return any(looks_numeric(cell) for cell in cells if cell not in MISSING)
+
     @cached_property
     def _numeric(self) -> list[bool]:
         columns = (self.cells(column)[:50] for column in range(self.width))
-        return [sum(map(looks_numeric, cells)) > len(cells) / 2 for cells in columns]
+        return [sum(map(looks_numeric, cells)) >= max(len(cells) / 2, 1) for cells in columns]
 
     def spelling(self, column: int, bearings: bool = False) -> Spelling:
         numeric = [n for n in range(self.width) if self.is_numeric(n)]
@@ -95,13 +102,19 @@ class Table:
         values = map(self.spelling(column, True).value, self.cells(column))
         return np.array([value for value in values if isinstance(value, float) and value != self.nulls.get(column)])
 
-    def read(self, columns: Collection[int], bearings: Collection[int] = (), skip_bad: bool = False) -> Columns:
-        """Cells of the columns in `bearings` may hold compass letters, and degrees with minutes."""
+    def read(
+        self,
+        columns: Collection[int],
+        bearings: Collection[int] = (),
+        optional: Collection[int] = (),
+        skip_bad: bool = False,
+    ) -> Columns:
+        """Cells in `bearings` may hold compass letters or minutes, and those in `optional` anything."""
         spellings = {column: self.spelling(column, column in bearings) for column in columns}
         values, lines = {column: bytearray() for column in columns}, bytearray()
         bad_lines, marked_lines, skipped = list[int](), list[int](), self.first_line - 1
         for batch in self.batches():
-            found, passed, faults = self._read_batch(batch, spellings)
+            found, passed, faults = self._read_batch(batch, spellings, optional)
             if faults and not skip_bad:
                 Line(self.path, batch.lines[min(faults)], "").refuse(*faults[min(faults)])
             if self._seems_cut(batch, columns) and not passed[-1]:
@@ -130,20 +143,23 @@ class Table:
         return Columns(arrays, np.frombuffer(lines, np.int64), bad_lines, skipped)
 
     def _read_batch(
-        self, batch: Batch, spellings: dict[int, Spelling]
+        self, batch: Batch, spellings: dict[int, Spelling], optional: Collection[int]
     ) -> tuple[dict[int, Array], Array, dict[int, tuple[str, str]]]:
         """The columns; which rows are no readings; and, by row, what is wrong with the bad ones."""
         rows, width = batch.rows, self.width
         passed, faults = np.zeros(len(rows), bool), {}
-        for n in [n for n, row in enumerate(rows) if len(row) != width]:
+        uneven = [n for n, row in enumerate(rows) if len(row) != width]
+        for n in uneven:
             if self._is_note(rows[n]):
                 passed[n] = True
             elif not self._fits(rows[n]):
                 faults[n] = f"{len(rows[n])} columns", f"{width} as on other rows; {_SKIP}"
-            rows[n] = [""] * width if passed[n] or n in faults else (rows[n] + [""] * width)[:width]
+            rows[n] = [] if passed[n] or n in faults else rows[n][:width]
         found = {}
         for column, spelling in spellings.items():
-            cells = [row[column] for row in rows]
+            cells = (
+                [row[column] if column < len(row) else "" for row in rows] if uneven else [row[column] for row in rows]
+            )
             values = spelling.all_at_once(cells)
             if values is None:
                 values = np.full(len(cells), np.nan)
@@ -152,16 +168,20 @@ class Table:
                         values[n] = value
                     elif self._is_note(rows[n]) or (column == 0 and cells[n].lstrip()[0] in COMMENT_MARKS):
                         passed[n] = True
-                    else:
-                        faults.setdefault(
-                            n, (f"{shown(cells[n].strip())} in {self.label(column)}", f"{value}; {_SKIP}")
-                        )
+                    elif column not in optional:
+                        faults.setdefault(n, self._fault(cells[n].strip(), column, value))
             found[column] = values
         for n in np.flatnonzero(np.isnan(list(found.values())).all(axis=0) & ~passed).tolist():
             passed[n] = n not in faults and self._is_note(rows[n])
         for n in np.flatnonzero(passed).tolist():
             faults.pop(n, None)
         return found, passed, faults
+
+    def _fault(self, cell: str, column: int, expected: str) -> tuple[str, str]:
+        found = f"{shown(cell)} in {self.label(column)}"
+        if expected == IN_DOUBT:
+            return f"{found}, a decimal {'comma' if ',' in cell else 'point'} or a thousands separator", expected
+        return found, f"{expected}; {_SKIP}"
 
     def _fits(self, row: Row) -> bool:
         """Spreadsheets drop or add empty cells at the end of a row, which is safe unless numbers belong there."""
@@ -172,11 +192,13 @@ class Table:
     def _is_note(self, row: Row) -> bool:
         """Whether a line is blank, a marker, a remark or the header again, and not a damaged reading."""
         cells = [cell for cell in map(str.strip, row) if cell]
-        if not cells or MARKER.fullmatch(" ".join(cells)):
+        if not "".join(cells).strip("-=_") or MARKER.fullmatch(" ".join(cells)):
             return True
+        if cells[0][0] in COMMENT_MARKS and len(row) != self.width:
+            return not self._fits(row)
         numbers = sum(map(looks_numeric, cells))
         if len(cells) == self.width or (len(row) >= self.width and len(cells) > 2):
-            return not numbers and cells in ([name for name in self.names if name], [u for u in self.units if u])
+            return _squashed(cells) in map(_squashed, (self.names, self.units, *([t.text] for t in self.titles)))
         return not numbers or (numbers < 3 and self._numeric[0] and bool(re.match(r"[^\W\d]{2}", cells[0])))
 
     def _marked(self, batch: Batch, passed: Array) -> list[int]:
@@ -187,7 +209,7 @@ class Table:
 
     def _seems_cut(self, batch: Batch, columns: Collection[int]) -> bool:
         """Whether the file stops in a number that is shorter than all those above it."""
-        if not batch.open_ended or self.width - 1 not in columns or len(self.sample) < 6:
+        if not (batch.open_ended and self.width - 1 in columns and batch.rows[-1] and len(self.sample) > 5):
             return False
         last, above = batch.rows[-1][-1].strip(), self.cells(self.width - 1)[:-1]
         decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in above]
@@ -200,3 +222,7 @@ class Table:
             "%s:%d: the file ends in %s, shorter than the numbers above, and may be cut; --skip-bad-rows drops the row",
             self.path, batch.lines[-1], shown(batch.rows[-1][-1].strip()),
         )  # fmt: skip
+
+
+def _squashed(cells: Row) -> str:
+    return re.sub(r'[\s,;|"]', "", "".join(cells))
