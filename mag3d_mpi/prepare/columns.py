@@ -122,7 +122,8 @@ def _refuse_lost_header(table: Table, chosen: dict[str, int], option: str = "--c
 
 def _with_places(table: Table, chosen: dict[str, int], option: str) -> dict[str, int]:
     """Longitudes that were asked for are the positions, unless eastings were too."""
-    geographic = {"longitude", "latitude"} & set(chosen) and not {"east", "north"} & set(chosen)
+    wanted = {role for role, column in chosen.items() if column != _NONE}
+    geographic = {"longitude", "latitude"} & wanted and not {"east", "north"} & wanted
     for first, second in PLACE_PAIRS[bool(geographic) :]:
         chosen = chosen | _by_name(table, chosen, first, option)
         fit = names.match(table.names[chosen[first]], first) if first in chosen and table.names else None

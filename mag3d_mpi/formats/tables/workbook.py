@@ -24,7 +24,8 @@ def read_workbook(path: FilePath, sheet: str | None, cleanup: ExitStack) -> Tabl
     """The named sheet, or the only one that holds a table. Formulas give the values that were saved with them."""
     import openpyxl
 
-    with refusing_damage(path, "spreadsheet"), warnings.catch_warnings(action="ignore"):
+    warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which hold no readings
+    with refusing_damage(path, "spreadsheet"):
         with zipfile.ZipFile(path) as archive:
             parts = archive.infolist()
         if not any(part.filename.endswith("workbook.xml") for part in parts):
