@@ -129,8 +129,9 @@ def _check_strays(surveys: list[Points]) -> None:
     x, y = (np.concatenate([points[role] for points in surveys]) for role in ("east", "north"))
     # The survey is grown from its middle, each time by all that lies within its own length.
     step = len(x) // 100_000 + 1
-    offsets = np.maximum(abs(x - np.median(x[::step])), abs(y - np.median(y[::step])))
-    main, count = offsets <= np.median(offsets[::step]), 0
+    middle = step * np.hypot(x[::step] - np.median(x[::step]), y[::step] - np.median(y[::step])).argmin()
+    offsets = np.maximum(abs(x - x[middle]), abs(y - y[middle]))
+    main, count = offsets <= np.quantile(offsets[::step], 0.5, method="lower"), 0
     while count < (count := int(main.sum())):
         box = Box.around(x[main], y[main])
         side = max(box.east - box.west, box.north - box.south, _NEAR)

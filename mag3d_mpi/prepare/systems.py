@@ -88,9 +88,7 @@ def choose_projection(
 def check_distortion(projection: Projection, east: float, north: float) -> None:
     problem = _distortion(projection, *projection.degrees(np.array([east]), np.array([north]))[:, 0])
     remedy = (
-        "choose another --crs"
-        if projection.system is not None
-        else "project the table afresh with --columns east=none"
+        "choose another --crs" if projection.system is not None else "project the table afresh with --columns east=none"
     )
     if problem == "mirrored":
         raise InputError(f"the map grid is mirrored, so that east lies anticlockwise of north; {remedy}")

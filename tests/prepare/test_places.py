@@ -151,6 +151,13 @@ def test_a_stray_line_is_refused_with_the_window_that_leaves_it_out(in_degrees):
     np.testing.assert_allclose(init("t.csv", *FLAT, *window).rows, ROWS[6:], rtol=0, atol=2e-3)
 
 
+def test_two_files_far_apart_are_refused_unless_a_window_holds_both():
+    names = table("x,y,z,tmi", *ROWS.T), table("x,y,z,tmi", X + 9000, Y, Z, TMI, name="u.csv")
+    with pytest.raises(mag.InputError, match="29 more strays"):
+        init(*names, *FLAT)
+    assert len(init(*names, *FLAT, "--cell", 500, "--window", X[0], X[-1] + 9000, Y[0], Y[-1]).rows) == 60
+
+
 def test_a_nearer_stray_is_warned_of():
     job = init(table("x,y,z,tmi", X, changed(Y, 29, Y[-1] + 900), Z, TMI), *FLAT)
     assert re.search(r"t\.csv:31: .* 900 m from the survey.*--window", job.warned)
