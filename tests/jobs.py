@@ -28,6 +28,12 @@ def grid_survey(mesh, count=8, height=20, field=FIELD, **options):
     return mag.Survey(field, np.c_[x.ravel(), y.ravel(), np.full(x.size, top[0] + height)], **options)
 
 
+def slope(mesh):
+    """Topography that falls 60 m from the mesh's top west side to its east."""
+    east, north, top = mesh.nodes
+    return np.array([(x, y, z) for x, z in zip(east[[0, -1]], (top[0], top[0] - 60)) for y in north[[0, -1]]])
+
+
 def one_block(mesh, value=0.05):
     east, north, top = (nodes[[0, -1]].mean() for nodes in mesh.nodes)
     top = mesh.origin[2]
@@ -103,6 +109,15 @@ def run(program, *arguments, ranks=0, **options):
     return call(command(program, *arguments, ranks=ranks), **options)
 
 
+def rank_pid(launcher, rank):
+    pids = [launcher.pid]
+    for pid in pids:
+        pids += map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    return next(
+        pid for pid in pids if f"PMI_RANK={rank}".encode() in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+    )
+
+
 def misfit_per_datum(predicted="maginv3d.pre", observations="obs.mag"):
     survey = mag.read_survey(observations)
     return np.mean(((mag.read_survey(predicted).data - survey.data) / survey.deviations) ** 2)
@@ -114,3 +129,13 @@ def snapshot(folder="."):
         for path in Path(folder).iterdir()
         if path.is_file() and path.suffix not in (".log", ".inp")
     }
+
+
+def side_environment(name, *packages):
+    """The programs' folder of an environment of its own, for packages that would clash with ours. It is made once."""
+    folder = ROOT / f".venv-{name}"
+    if not (folder / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / BIN.name / "python", "-m", "pip", "install", "--quiet", *packages], check=True)
+        (folder / "ready").touch()
+    return folder / BIN.name

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..datum import Amplitude
 from ..errors import InputError
 from ..formats.archives import side_text
 from ..formats.grids.grid import Box, Grid
@@ -175,7 +176,9 @@ def _ubc_survey(rows: PointRows, stated: _Units, choices: Choices) -> Points:
         readings.pop("deviation", None)
     columns = dict(zip(("east", "north", "elevation"), rows.table.T), **readings, line=rows.numbers.lines)
     log.info("%s: UBC observations", rows.path)
-    points = Points(rows.path, columns, system=_job_system(rows.path), inducing=rows.field, amplitude=rows.amplitude)
+    points = Points(
+        rows.path, columns, system=_job_system(rows.path), inducing=rows.field, amplitude=rows.idir == Amplitude.idir
+    )
     inclination, declination = np.broadcast_to(rows.angles, (len(points), 2)).T
     factors = stated.factors(dict.fromkeys(columns, ""), lambda _: rows.path)
     return _real(

@@ -6,17 +6,16 @@ from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import fields
 
-from ..api.advice import review_survey
-from ..errors import InputError
+from ..errors import InputError, needing
 from ..formats.grids.grid import Box
 from ..formats.recognition import open_source
+from ..jobs.review import review_survey
 from ..prepare.choices import Choices
 from ..prepare.columns import requests
 from ..prepare.folder import JobFolder
 from ..prepare.importing import Imported, import_survey
 from ..prepare.sources import survey_points, terrain_points
 from ..survey import Field
-from .mag3d import needing
 
 log = logging.getLogger(__name__)
 

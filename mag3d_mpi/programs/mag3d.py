@@ -3,14 +3,13 @@
 import argparse
 import importlib
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import Mag3dError
 from ..version import VERSION
-from .entry import say_once, supervise
+from .catalog import FLAGS
+from .supervise import say_once, supervise
 
 if TYPE_CHECKING:
     from ..parallel.communicator import Communicator
@@ -81,6 +80,7 @@ def _init_options(add: Callable[..., Any]) -> None:
 def _run_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path(), help="holds the control files, under their programs' names")
     add("--force", action="store_true", help="redo every step")
+    add("--numbered", action="store_true", help=FLAGS["--numbered"])
     add("--no-report", action="store_true", help="write no report.html")
     add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
 
@@ -105,7 +105,12 @@ def _plot_options(add: Callable[..., Any]) -> None:
 
 def _export_options(add: Callable[..., Any]) -> None:
     _result_options(add)
-    add("--format", nargs="+", choices=("vtk", "netcdf", "csv"), default=["vtk", "netcdf", "csv"], help="default: all")
+    formats = "vtk", "netcdf", "csv", "geoh5", "omf", "geotiff"
+    add("--format", nargs="+", choices=formats, help="default: vtk, netcdf and csv")
+    add("--elevation", nargs="+", type=_FINITE, default=[], help="of GeoTIFF slices (default: every layer)")
+    add("--depth", nargs="+", type=_number(0, 1e9), default=[], help="of GeoTIFF slices, below the ground")
+    add("--crs", help="the coordinate system of the mesh, as EPSG:28354 (default: FOLDER/crs.prj)")
+    add("--regular", action="store_true", help="keep only the core of equal cells, for programs that need them")
     add("--out", type=Path, help="the folder for the files (default: FOLDER)")
 
 
@@ -128,6 +133,7 @@ def _plan_options(add: Callable[..., Any]) -> None:
 
 def _machinefile_options(add: Callable[..., Any]) -> None:
     add("file", type=Path, help="in any of the dialects, or a scheduler's list of hosts")
+    add("--from", dest="source", choices=("mpich", "openmpi"), help="whether a host alone is one rank or all its cores")
     add("--to", choices=("mpich", "openmpi", "msmpi", "ubc"), default="mpich", help="default: mpich")
     add("--out", type=Path, help="default: print it")
     add("--count", action="store_true", help="print only the total number of ranks")
@@ -138,21 +144,12 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "run": ("run", _run_options, "run a folder's chain, alone or under mpiexec, and write its report"),
     "report": ("tools", _report_options, "write a one-file interactive page about a run"),
     "plot": ("tools", _plot_options, "write a run's maps and sections as PNG or PDF"),
-    "export": ("tools", _export_options, "write a run's model as VTK, NetCDF and CSV"),
+    "export": ("tools", _export_options, "write a run's model as VTK, NetCDF, CSV, geoh5, OMF or GeoTIFF"),
     "example": ("tools", _example_options, "write a small synthetic job"),
     "plan": ("plan", _plan_options, "predict a job's matrix size, memory and time"),
     "doctor": ("doctor", lambda _: None, "check the install, and under mpiexec every host"),
     "machinefile": ("tools", _machinefile_options, "convert a machinefile between MPI dialects"),
 }
-
-
-@contextmanager
-def needing(extra: str) -> Iterator[None]:
-    """Say which extra brings a library that is missing."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise Mag3dError(f"this needs {error.name}: in the project's folder, run pip install '.[{extra}]'") from None
 
 
 def main(words: list[str]) -> int:

@@ -8,14 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import Mag3dError
-from ..formats.atomic import replacing
+from ..formats.atomic import remove, replacing
 from ..formats.stored.checkpoint import write_checkpoint
 from ..formats.ubc.history import numbered_outputs, write_history
 from ..formats.ubc.inversion_control import Given, InversionControl
 from ..formats.ubc.model import write_model
 from ..formats.ubc.observations import write_survey
-from ..inversion.course import State
+from ..inversion.state import State
 from ..mesh import Array
 from ..survey import Survey
 from ..terrain import Terrain
@@ -55,13 +54,16 @@ class Outputs:
     survey: Survey
     inputs: dict[str, int]
     resumed: bool
+    numbered: bool
     _cleared: bool = False
 
     def write_iteration(self, state: State) -> None:
         """The checkpoint comes last, so that all it counts as done is on disk."""
-        number = state.course.history[-1].number
+        number = state.history[-1].number
         self._clear_once_from(number)
-        self._write_set(f"{self.name}_{number:03d}", state, ended=False)
+        if self.numbered:
+            self._write_set(f"{self.name}_{number:03d}", state)
+        write_history(f"{self.name}.out", self.control.settings, state, ended=False)
         write_checkpoint(checkpoint_path(self.name), state, self.inputs)
 
     def write_trial(self, state: State) -> None:
@@ -72,7 +74,8 @@ class Outputs:
     def write_final(self, state: State, unbounded: Array | None) -> None:
         if unbounded is not None:
             write_model(f"{self.name}_nopos.sus", unbounded, self.terrain.ground(), self.control.air)
-        self._write_set(self.name, state, ended=True)
+        self._write_set(self.name, state)
+        write_history(f"{self.name}.out", self.control.settings, state, ended=True)
 
     def _clear_once_from(self, number: int) -> None:
         """Remove what an earlier run left and could pass for this one's. Its final model stays until replaced."""
@@ -89,13 +92,10 @@ class Outputs:
                     with replacing(copy) as partial:
                         shutil.copyfile(given.source, partial)
         for path in stale:
-            try:
-                path.unlink(missing_ok=True)
-            except OSError as error:
-                raise Mag3dError(f"{path}: cannot be removed: {error.strerror}") from None
+            remove(path)
         self._cleared = True
 
-    def _write_set(self, stem: str, state: State, ended: bool) -> None:
+    def _write_set(self, stem: str, state: State) -> None:
         model = state.model.reshape(len(state.model), -1)
         files = {"sus": model[0]}
         if len(model) == 3:
@@ -108,5 +108,4 @@ class Outputs:
             }
         for suffix, values in files.items():
             write_model(f"{stem}.{suffix}", values, self.terrain.ground(), self.control.air)
-        write_survey(f"{stem}.pre", self.survey.with_data(self.survey.data_from_rows(state.rows)))
-        write_history(f"{self.name}.out", self.control.settings, state.course, ended)
+        write_survey(f"{stem}.pre", self.survey.with_data(state.predicted))

@@ -2,6 +2,7 @@
 
 import ctypes.util
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -23,16 +24,22 @@ OPEN_MPIEXEC = [OPEN_MPI[0], "--allow-run-as-root", "--oversubscribe", "--mca", 
 OPEN_MPIEXEC += ["--mca", "oob_tcp_if_include", "lo", "-n", "2"]
 
 
-@pytest.mark.parametrize(("ranks", "stations"), [(2, 6), (7, 2)])
+@pytest.mark.parametrize(("ranks", "stations"), [(3, 6), pytest.param(7, 2, marks=pytest.mark.slow)])
 def test_the_operator_agrees_across_rank_counts_even_with_more_ranks_than_data_or_planes(finished, ranks, stations):
     from rank_worker import figures
 
-    call([BIN / "mpiexec", "-n", ranks, sys.executable, Path(__file__).with_name("rank_worker.py"), stations])
+    call(
+        [BIN / "mpiexec", "-n", ranks, sys.executable, Path(__file__).with_name("rank_worker.py"), stations],
+        env={"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
     for name, expected in figures(None, stations).items():
         for rank in 0, ranks - 1:
-            assert truth.distance(np.load(f"rank{rank}.npz")[name], expected) < 1e-12, name
+            assert truth.distance(np.load(f"rank{rank}.npz")[name], expected) < (1e-5 if "FAST" in name else 1e-12), (
+                name
+            )
 
 
+@pytest.mark.slow
 def test_a_matrix_from_any_ranks_inverts_alike_on_any_other(finished):
     alone, matrix = np.loadtxt("maginv3d.sus"), mag.read_sensitivity("maginv3d.mtx")
     Path("machine.txt").write_text("localhost:13\n")
@@ -49,6 +56,19 @@ def test_open_mpi_gives_the_same_model(finished):
     alone = np.loadtxt("maginv3d.sus")
     said = call([*OPEN_MPIEXEC, BIN / "mag3d", "run", "--force", "--no-report"], env={"MPI4PY_LIBMPI": OPEN_MPI[1]})
     assert "ranks: 2, hosts: 1, threads a rank: 1, MPI library: Open MPI" in said
+    assert truth.distance(np.loadtxt("maginv3d.sus"), alone) < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux" or platform.machine() != "x86_64", reason="Intel MPI is not made for it")
+def test_intel_mpi_gives_the_same_model(finished):
+    alone, programs = np.loadtxt("maginv3d.sus"), jobs.side_environment("intel", "impi-rt")
+    env = {"MPI4PY_LIBMPI": str(programs.parent / "lib/libmpi.so.12"), "I_MPI_FABRICS": "shm"}
+    env |= {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "I_MPI_HYDRA_IFACE": "lo"}
+    launch = [programs / "mpiexec", "-localhost", "127.0.0.1", "-hosts", "127.0.0.1", "-n", 2]
+    said = call([*launch, BIN / "mag3d", "run", "--force", "--no-report"], env=env)
+    assert "ranks: 2, hosts: 1, threads a rank: " in said
+    assert "MPI library: Intel(R) MPI" in said
     assert truth.distance(np.loadtxt("maginv3d.sus"), alone) < 1e-3
 
 
@@ -117,6 +137,7 @@ def two_hosts(tmp_path):
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_a_second_host_needs_none_of_the_jobs_files(two_hosts, _finished):
     job, launch, _ = two_hosts
     jobs.write_job(job, *jobs.block_job()[:2])
@@ -125,6 +146,7 @@ def test_a_second_host_needs_none_of_the_jobs_files(two_hosts, _finished):
     assert truth.distance(np.loadtxt(job / "maginv3d.sus"), np.loadtxt(_finished / "maginv3d.sus")) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_cut_link_ends_the_job_with_a_cause_and_it_resumes(two_hosts):
     job, launch, names = two_hosts
     jobs.write_job(job, *jobs.block_job(jobs.small_mesh(30, 30, 12), 14)[:2])

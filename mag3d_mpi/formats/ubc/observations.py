@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...mesh import FARTHEST, Array
-from ...survey import LARGEST, MOST_DATA, SMALLEST, Field, Survey
+from ...survey import KINDS, LARGEST, MOST_DATA, SMALLEST, Field, Survey
 from ..atomic import replacing
 from ..digits import as_lines, decimal, scientific
 from ..nodata import no_data
@@ -26,7 +26,7 @@ class PointRows:
     table: Array
     field: Field | None = None
     angles: Array | None = None  # one pair, or a pair a row
-    amplitude: bool = False
+    idir: int = 1  # the kind of datum, whether or not each has its own direction
 
     @property
     def path(self) -> FilePath:
@@ -71,7 +71,7 @@ def read_survey(path: FilePath, require_data: bool = False) -> Survey:
             _warn_of_dummy(rows, column + 1, ~no_data(deviations), "as a deviation it takes the datum out of the fit")
         deviations = deviations if usable.all() else None
     assert rows.field
-    return Survey(rows.field, stations, data, deviations, rows.angles, rows.amplitude)
+    return Survey(rows.field, stations, data, deviations, rows.angles, idir=rows.idir)
 
 
 def _warn_of_dummy(rows: PointRows, column: int, real: Array, effect: str) -> None:
@@ -124,7 +124,7 @@ def _observation_rows(file: TextFile, require_data: bool) -> PointRows:
     expected = "the anomaly's inclination and declination, then idir"
     line = file.line(expected)
     *shared_angles, given = [*line.numbers((2, 3), expected), 1][:3]
-    idir = line.whole(given, 0, 2, "idir 0 (a direction a datum), 1 (one direction) or 2 (amplitude)")
+    idir = line.whole(given, 0, max(KINDS), "idir 0 (a direction a datum), 1 (one direction) or 2 (amplitude)")
 
     base, names = (5, f"{_PLACE}, inclination, declination") if idir == 0 else (3, _PLACE)
     if require_data:
@@ -134,7 +134,7 @@ def _observation_rows(file: TextFile, require_data: bool) -> PointRows:
     for column in range(3, base):
         rows.require(column, abs(rows.table[:, column]) <= 720, "an angle in degrees, not a dummy value")
     angles = rows.table[:, 3:5] if idir == 0 else np.array(shared_angles)
-    return PointRows(rows.numbers, rows.table, field, angles, idir == 2)
+    return PointRows(rows.numbers, rows.table, field, angles, idir or 1)
 
 
 def _counted_rows(file: TextFile, widths: range, names: str) -> PointRows:
@@ -157,7 +157,7 @@ def write_survey(path: FilePath, survey: Survey) -> None:
     """Write a UBC observations file, with the data and deviations that the survey has."""
     field, varied = survey.field, survey.angles.ndim == 2
     angles = (field.inclination, field.declination) if varied else survey.angles
-    idir = 2 if survey.amplitude else 0 if varied else 1
+    idir = 0 if varied and survey.kind.idir == 1 else survey.kind.idir
     header = (
         f"{field.inclination:.12g} {field.declination:.12g} {field.strength:.12g}  ! incl, decl, geomag\n"
         f"{angles[0]:.12g} {angles[1]:.12g} {idir}  ! aincl, adecl, idir\n"
