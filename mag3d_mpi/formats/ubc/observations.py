@@ -26,7 +26,7 @@ class PointRows:
     table: Array
     field: Field | None = None
     angles: Array | None = None  # one pair, or a pair a row
-    idir: int = 1  # the kind of datum
+    idir: int = 1  # the kind of datum, whether or not each has its own direction
 
     @property
     def path(self) -> FilePath:
