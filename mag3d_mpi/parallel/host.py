@@ -75,6 +75,15 @@ def peak_memory() -> int:
     return _kernel_figure("/proc/self/status", "VmHWM:")
 
 
+def keep_freed_memory() -> None:
+    """Have glibc reuse large arrays' pages. Fresh ones must be faulted in and cleared, for every vector of a solve."""
+    with suppress(AttributeError, OSError, TypeError):
+        import ctypes
+
+        for option, value in (-4, 0), (-1, 2**31 - 1):  # M_MMAP_MAX and M_TRIM_THRESHOLD
+            ctypes.CDLL(None).mallopt(option, value)
+
+
 def _kernel_figure(path: str, key: str) -> int:
     with suppress(OSError):
         for line in Path(path).read_text().splitlines():

@@ -18,6 +18,7 @@ from ..inversion.state import CrossValidation, State
 from ..jobs.invert import Inversion, check_inputs
 from ..jobs.load import load_matrix
 from ..jobs.review import review_survey
+from ..parallel import host
 from ..parallel.communicator import Communicator
 from ..progress import phase
 from ..survey import Survey
@@ -64,6 +65,7 @@ def _invert(comm: Communicator, name: str, control: InversionControl, resume: Re
             with phase("setting up"):
                 inversion = Inversion(matrix, survey, control.settings, constraints, saved)
                 del constraints, saved  # they are of the whole mesh
+            host.keep_freed_memory()
             with phase("iterations"):
                 for iteration in inversion.run():
                     comm.use_on_root(

@@ -1,5 +1,6 @@
 """A sparse matrix applied along one axis of a float32 grid, whose last axis holds whole SIMD values."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,22 +34,52 @@ class Blocks(NamedTuple):
         return cls(np.searchsorted(used, np.arange(-(-rows // height) + 1) * columns), used % columns, factors)
 
 
-class Pass:
-    """`result = matrix times given` along an axis of (north, east, down) grids, or added to it with `adds`."""
+class Matrix:
+    """Packed for an axis when first used, as is its transpose."""
 
-    def __init__(self, axis: int, matrix: Entries, given: Array, result: Array, adds: bool = False) -> None:
-        self._axis, self._matrix, self.given, self.result, self._adds = axis, matrix, given, result, adds
+    def __init__(self, axis: int, entries: Entries, rows: int, columns: int) -> None:
+        self.axis, self._entries, self._shape = axis, entries, (rows, columns)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks.of(self._entries, *self._shape, LANES if self.axis == 2 else _ROWS)
+
+    @cached_property
+    def transposed(self) -> "Matrix":
+        return Matrix(self.axis, self._entries.transposed, *self._shape[::-1])
+
+
+class Pass:
+    """`result = matrix times given` along an axis of (north, east, down) grids, or added to it with `adds`.
+
+    `adds_back` says the same of its transpose.
+    """
+
+    def __init__(
+        self,
+        axis: int,
+        matrix: Entries | Matrix,
+        given: Array,
+        result: Array,
+        adds: bool = False,
+        adds_back: bool = False,
+    ) -> None:
+        self.matrix = (
+            matrix if isinstance(matrix, Matrix) else Matrix(axis, matrix, result.shape[axis], given.shape[axis])
+        )
+        self._axis, self.given, self.result, self._adds, self._adds_back = axis, given, result, adds, adds_back
         self._given, self._result = _along(axis, given), _along(axis, result)
-        self._blocks = Blocks.of(matrix, result.shape[axis], given.shape[axis], LANES if axis == 2 else _ROWS)
         self._lines = len(self._result) * (1 if axis == 2 else self._result.shape[2] // LANES)
 
-    def transposed(self, adds: bool = False) -> "Pass":
-        return Pass(self._axis, self._matrix.transposed, self.result, self.given, adds)
+    def transposed(self, adds: bool | None = None) -> "Pass":
+        return Pass(
+            self._axis, self.matrix.transposed, self.result, self.given, self._adds_back if adds is None else adds
+        )
 
     def __call__(self, team: Team) -> None:
-        kernel = _down_columns if self._axis == 2 else _across_lines
+        kernel, blocks = _down_columns if self._axis == 2 else _across_lines, self.matrix.blocks
         team.split(
-            lambda first, last: kernel(self._blocks, self._given, self._result, first, last, self._adds),
+            lambda first, last: kernel(blocks, self._given, self._result, first, last, self._adds),
             self._lines,
             (self._given.size + self._result.size) / 8,
         )

@@ -14,10 +14,11 @@ from ...parallel.halo import Exchange, Halo, overlap
 from ...parallel.slab import Slab
 from . import splines
 from .layout import Layout
-from .passes import Pass
+from .passes import Matrix, Pass
 from .splines import Entries
 
 _MOST_PARTNERS = 32  # beyond so many messages a rank, one Allreduce is quicker
+_CACHE, _FEWEST_PLANES = 1 << 21, 8  # bytes a thread; with fewer planes the pass north mostly rewrites its result
 
 Factors = list[tuple[Entries, Entries]]  # along one axis, each of a level's Gaussians and its derivative
 
@@ -42,7 +43,6 @@ class Pyramid:
         self._allocate(
             [Halo([have[n] for have, _ in spans], [need[n] for _, need in spans]) for n in range(len(needs))]
         )
-        self._idle = [potential for potential, have in zip(self.potentials, haves) if not have]
 
         self._descent: list[Pass] = []
         for number in range(len(levels) if slab.size else 0):
@@ -54,7 +54,7 @@ class Pyramid:
         self._ascent = [step for n in range(len(levels) - 1)[::-1] if needs[n] for step in self._prolongation(n, needs)]
 
     def forward(self) -> None:
-        for potential in self._idle:
+        for potential in self.potentials:
             potential.fill(0)
         self._run(self._descent)
         self._exchange()
@@ -75,10 +75,7 @@ class Pyramid:
 
     @cached_property
     def _transposed(self) -> tuple[list[Pass], Exchange, list[Pass]]:
-        written, passes = set(map(id, self.potentials)), []
-        for step in [*self._descent, *self._ascent][::-1]:
-            passes.append(step.transposed(adds=id(step.given) in written))
-            written.add(id(step.given))
+        passes = [step.transposed() for step in [*self._descent, *self._ascent][::-1]]
         exchange = Exchange(self._comm, [(halo.transposed, array) for halo, array in self._exchanged])
         return passes[: len(self._ascent)], exchange, passes[len(self._ascent) :]
 
@@ -143,13 +140,34 @@ class Pyramid:
         ]
         shift = level.targets[0].start - self.planes[number].start
         north = [along_north[line // 2][line % 2].moved(1, shift, line, lines) for line in range(lines)]
-        stacked = aligned_zeros((len(cells), cells.shape[1] * len(stack), depth))
-        lined = aligned_zeros((len(cells), lines * width, depth))
-        return [
-            Pass(2, Entries.joined(down), cells, stacked.reshape(*cells.shape[:2], -1)),
-            Pass(1, Entries.joined(east), stacked, lined),
-            Pass(0, Entries.joined(north), lined.reshape(-1, width, depth), potential),
-        ]
+        matrices = [Entries.joined(parts) for parts in (down, east, north)]
+        adds_back = number + 1 < len(self._layout.levels)  # to what the coarser levels gave these cells
+        return self._through_cache(cells, potential, matrices, len(stack), lines, adds_back)
+
+    def _through_cache(
+        self, cells: Array, potential: Array, matrices: list[Entries], stack: int, lines: int, adds_back: bool
+    ) -> list[Pass]:
+        """The passes down, east and north, a few planes at a time, so that what lies between them stays in the cache."""
+        (_, columns, layers), (_, width, depth), passes = cells.shape, potential.shape, []
+        down, east = (
+            Matrix(2, matrices[0], stack * depth, layers),
+            Matrix(1, matrices[1], lines * width, stack * columns),
+        )
+        fitting = _CACHE // (4 * depth * (stack * columns + lines * width))
+        step = min(max(fitting, _FEWEST_PLANES) * self._comm.team.threads, len(cells))
+        stacked, lined = aligned_zeros((step, columns * stack, depth)), aligned_zeros((step, lines * width, depth))
+        for first in range(0, len(cells), step):
+            count, plane = min(step, len(cells) - first), matrices[2].columns // lines
+            north = Entries(*(part[(plane >= first) & (plane < first + step)] for part in matrices[2]))
+            if len(north.rows):
+                reached, own = potential[north.rows.min() : north.rows.max() + 1], cells[first : first + step]
+                north = north.moved(1, -north.rows.min(), -first * lines)
+                passes += [
+                    Pass(2, down, own, stacked[:count].reshape(count, columns, -1), adds_back=adds_back),
+                    Pass(1, east, stacked[:count], lined[:count]),
+                    Pass(0, north, lined[:count].reshape(-1, width, depth), reached, adds=True),
+                ]
+        return passes
 
     def _prolongation(self, number: int, needs: list[range]) -> list[Pass]:
         (_, *fine), (_, *coarse) = (level.targets for level in self._layout.levels[number : number + 2])
@@ -158,7 +176,7 @@ class Pyramid:
         deeper = aligned_zeros((*coarser.shape[:2], finer.shape[2]))
         wider = aligned_zeros((len(coarser), *finer.shape[1:]))
         return [
-            Pass(2, splines.refinement(fine[1], coarse[1]), coarser, deeper),
+            Pass(2, splines.refinement(fine[1], coarse[1]), coarser, deeper, adds_back=True),
             Pass(1, splines.refinement(fine[0], coarse[0]), deeper, wider),
             Pass(0, north.moved(1, needs[number].start - self.planes[number].start), wider, finer, adds=True),
         ]
