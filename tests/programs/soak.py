@@ -1,7 +1,7 @@
 """Kill a small job at seeded moments, or fail each of its writes in turn. Every time, it must go on to the result
 of a run that was left alone.
 
-python tests/programs/soak.py kills 1000
+python tests/programs/soak.py kills 1000 [FIRST_SEED]
 python tests/programs/soak.py failures
 
 It works in the current folder. One-rank runs are forked, with their kernels loaded, so that the kills fall in the work.
@@ -32,11 +32,12 @@ from mag3d_mpi.programs.mag3d import main
 
 RUN = ["run", "--no-report", "job"]
 KINDS = list(itertools.product(("daub2", "FAST"), ("maginv3d", "mviinv")))
-SHARE_ON_TWO_RANKS = 5  # one kill in so many, as each starts MPI twice
+SHARE_ON_TWO_RANKS = 7  # one job in so many, as each of their runs starts MPI
+KILLS_A_JOB = 4  # at most: a resumed run is killed in its turn
 
 
 def write_input(folder, engine, program):
-    jobs.write_job(folder, *jobs.block_job(count=9)[:2])
+    jobs.write_job(folder, *jobs.block_job(jobs.small_mesh(6, 6, 4), 6)[:2])
     jobs.control("magsen3d", folder / "magsen3d.inp", wavelet=engine)
     jobs.control("maginv3d", folder / "maginv3d.inp", norms="VALUE 1 2 2 2", zeros="0.5 0.01 0.01")
     if program == "mviinv":
@@ -57,7 +58,7 @@ class Run:
                 prepare()
                 os._exit(main(RUN))
         self.pid = self.launcher.pid if self.launcher else pid
-        while not list(Path("job").glob("*.log")) and not Path("said").stat().st_size:
+        while not Path("said").stat().st_size:
             time.sleep(0.001)
         self.start = time.perf_counter()
 
@@ -86,10 +87,13 @@ def left_alone(kind, ranks):
     return results(), time.perf_counter() - run.start
 
 
-def assert_nothing_lost(ranks, expected):
-    """What is there is whole, and a second run ends with the same bytes and no litter."""
+def assert_whole(expected):
     assert all(data == expected[name] for name, data in results().items() if not name.endswith(".out"))
-    assert Run(ranks).wait() == 0, Path("said").read_text()
+
+
+def assert_ends_as(expected, status):
+    """With the same bytes, and no litter."""
+    assert status == 0, Path("said").read_text()
     assert results() == expected
     assert not [path for path in Path("job").iterdir() if ".part" in path.name]
 
@@ -101,19 +105,23 @@ def phase():
     return f"{program}, {'reweighting' if 'reweighted' in said else 'smooth'}" if "inv" in program else program
 
 
-def kills(count):
-    known, counts, seed = {}, Counter(), 0
+def kills(count, seed=0):
+    known, counts = {}, Counter()
     while counts.total() < count:
         random, kind, seed = np.random.default_rng(seed), KINDS[seed % len(KINDS)], seed + 1
         ranks = 1 + (seed % SHARE_ON_TWO_RANKS == 0)
         known[kind, ranks] = expected, seconds = known.get((kind, ranks)) or left_alone(kind, ranks)
         fresh(kind)
-        run = Run(ranks)
-        time.sleep(seconds * random.random() ** 1.5)  # the early phases are the short ones
-        run.kill(random.integers(ranks))
-        if run.wait():
+        for _ in range(min(KILLS_A_JOB, count - counts.total())):
+            run = Run(ranks)
+            time.sleep(0.6 * seconds * random.random() ** 2)  # the early phases are the short ones
+            run.kill(random.integers(ranks))
+            if not (status := run.wait()):
+                break
+            assert not re.search("Traceback|damaged|cannot", said := Path("said").read_text()), said
             counts[kind[0], ranks, phase()] += 1
-            assert_nothing_lost(ranks, expected)
+            assert_whole(expected)
+        assert_ends_as(expected, status and Run(ranks).wait())
     for place, name in enumerate(("engine", "ranks", "phase")):
         print(name, dict(sum((Counter({key[place]: n}) for key, n in sorted(counts.items())), Counter())))
     print(f"{counts.total()} kills lost nothing")
@@ -156,7 +164,8 @@ def failures(step=1):
                 break
             assert status == 1 and re.search(r"\S+: cannot be written: No space left", said), said
             counts[failed[1]] += 1
-            assert_nothing_lost(1, expected)
+            assert_whole(expected)
+            assert_ends_as(expected, Run(1).wait())
     print(f"{counts.total()} failures lost nothing: {dict(counts)}")
 
 
