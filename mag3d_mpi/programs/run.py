@@ -7,6 +7,7 @@ import os
 from argparse import Namespace
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,14 +87,15 @@ def _enter(folder: Path) -> list[str]:
 def _require_room(comm: Communicator, programs: list[str]) -> bool:
     """Refuse bad data, or an inversion that cannot fit, before the steps that lead up to it. The ground is flat."""
 
-    def header(program: str, inverting: str) -> MatrixHeader:
+    def header(program: str, inverting: str) -> MatrixHeader | None:
         control, data = _read_control(program, lenient=True), _read_control(inverting, lenient=True).observations
+        if not (control.site.mesh.is_file() and data.is_file()):
+            return None  # the step that needs it names the line
         terrain, survey = Terrain.of(read_mesh(control.site.mesh)), read_survey(data, require_data=True)
         return MatrixHeader(terrain, survey.with_data(None), 1 if program == "magsen3d" else 3, control.compression)
 
     for building, inverting in ("magsen3d", "maginv3d"), ("mvisen", "mviinv"):
-        if {building, inverting} <= set(programs):
-            job = comm.from_root(lambda: header(building, inverting))  # noqa: B023
+        if {building, inverting} <= set(programs) and (job := comm.from_root(partial(header, building, inverting))):
             require_room(comm, job, job.engine(comm).costs(), "the inversion", streamed=True)
     return True
 

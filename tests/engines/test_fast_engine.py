@@ -8,6 +8,8 @@ from scipy.interpolate import BSpline
 
 import mag3d_mpi as mag
 from mag3d_mpi.engines.fast import splines
+from mag3d_mpi.engines.fast.layout import STANDARD, Geometry, Layout
+from mag3d_mpi.terrain import Terrain
 
 SPLINE = BSpline.basis_element(np.arange(-4, 5), extrapolate=False)
 
@@ -33,6 +35,14 @@ def test_spline_weights_and_refinement_are_scipys():
     coarse = splines.coarser(fine)
     refined = on_grid(fine, places, 1.5) @ dense(splines.refinement(fine, coarse), len(fine), len(coarse))
     np.testing.assert_allclose(refined, on_grid(coarse, places, 3), atol=1e-12)
+
+
+@pytest.mark.parametrize("width", np.geomspace(20, 40, 5))
+def test_the_levels_gaussians_sum_to_a_dipoles_field_across_the_whole_job(width):
+    geometry = Geometry(Terrain.of(jobs.small_mesh()), np.zeros((1, 3)))
+    levels, r = Layout(geometry, 1, STANDARD, width).levels, geometry.diagonal
+    widths, weights = (np.concatenate([getattr(level, name) for level in levels]) for name in ("widths", "weights"))
+    assert (weights / widths**2) @ np.exp(-(r**2) / 2 / widths**2) * 4 * np.pi * r**3 == pytest.approx(1, abs=1e-4)
 
 
 def worst_error(mesh, survey, vector=False, **options):

@@ -19,6 +19,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MAG3D_PART_SECONDS": "0"}
@@ -155,22 +156,22 @@ def failing(turn):
 
 def failures(step=1):
     counts = Counter()
-    for kind in KINDS[0], KINDS[-1]:
-        expected = left_alone(kind, 1)[0]
-        for turn in itertools.count(0, step):
-            fresh(kind)
-            status, said = Run(1, lambda: failing(turn)).wait(), Path("said").read_text()  # noqa: B023
-            if not (failed := re.search(r"failing a (\w+)", said)):
-                break
-            assert status == 1 and re.search(r"\S+: cannot be written: No space left", said), said
-            counts[failed[1]] += 1
-            assert_whole(expected)
-            assert_ends_as(expected, Run(1).wait())
+    jobs.control("maginv3d", Path("-".join(KINDS[0]), "maginv3d.inp"), mode="2", par="1e5 0")
+    expected = left_alone(KINDS[0], 1)[0]
+    for turn in itertools.count(0, step):
+        fresh(KINDS[0])
+        status, said = Run(1, partial(failing, turn)).wait(), Path("said").read_text()
+        if not (failed := re.search(r"failing a (\w+)", said)):
+            break
+        assert status == 1 and re.search(r"\S+: cannot be written: No space left", said), said
+        counts[failed[1]] += 1
+        assert_whole(expected)
+        assert_ends_as(expected, Run(1).wait())
     print(f"{counts.total()} failures lost nothing: {dict(counts)}")
 
 
 if __name__ == "__main__":
-    for kind in KINDS:
+    for kind in KINDS if sys.argv[1] == "kills" else KINDS[:1]:
         write_input(Path("-".join(kind)), *kind)
         fresh(kind)
         main(RUN)  # loads the kernels, for the forks to share

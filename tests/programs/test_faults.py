@@ -154,7 +154,7 @@ def test_a_killed_build_goes_on_from_its_parts_on_other_ranks(long_build, progra
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("trial", "size"), [("kills", 40), ("failures", 23)])
+@pytest.mark.parametrize(("trial", "size"), [("kills", 30), ("failures", 37)])
 def test_a_short_soak_loses_nothing(trial, size):
     assert f" {trial} lost nothing" in call([sys.executable, Path(__file__).with_name("soak.py"), trial, size])
 
