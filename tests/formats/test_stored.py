@@ -1,7 +1,6 @@
 """Matrices and checkpoints: every released format opens, and a failure to read names its real cause."""
 
 import errno
-import io
 import shutil
 import subprocess
 import sys
@@ -67,20 +66,11 @@ def test_a_matrix_that_another_program_is_writing_is_not_called_damaged(finished
             other.communicate(b"\n")
 
 
-@pytest.mark.parametrize("reads", [0, 1, 25])
-def test_a_failing_disk_is_named_and_the_file_not_blamed(finished, monkeypatch, reads):
-    class Failing(io.FileIO):
-        left = reads
+@pytest.mark.parametrize(("place", "name"), [(h5py.File, "__init__"), (h5py.Dataset, "__getitem__")])
+def test_a_failing_disk_is_named_and_the_file_not_blamed(finished, monkeypatch, place, name):
+    def failing(*_, **__):
+        raise OSError(errno.EIO, "Can't read data (file read failed: errno = 5)")
 
-        def readinto(self, buffer):
-            Failing.left -= 1
-            if Failing.left < 0:
-                raise OSError(errno.ESTALE, "Stale file handle")
-            return super().readinto(buffer)
-
-    usual = Path.open
-    monkeypatch.setattr(
-        Path, "open", lambda path, mode, **more: Failing(path) if mode == "rb" else usual(path, mode, **more)
-    )
-    with pytest.raises(mag.InputError, match=r"maginv3d.mtx: cannot be read: Stale file handle"):
+    monkeypatch.setattr(place, name, failing)
+    with pytest.raises(mag.InputError, match=r"maginv3d.mtx: cannot be read: Input/output error"):
         mag.read_sensitivity("maginv3d.mtx")

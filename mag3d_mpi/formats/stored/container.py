@@ -6,9 +6,10 @@ HDF5's 1.10 format checksums its own structure, and each array carries a CRC-32 
 import errno
 import io
 import json
+import os
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -105,21 +106,17 @@ class Reader:
         import h5py
 
         self.path, self._remedy = path, remedy
-        # Through Python's file, HDF5 takes no lock, and does not mind that the process has the file open otherwise.
         with self.guarded():
-            self._raw = Path(path).open("rb")  # noqa: SIM115
-        with ExitStack() as refused, self.guarded():
-            refused.callback(self._raw.close)
-            if self._raw.read(len(_SIGNATURE)) != _SIGNATURE:
-                raise InputError(f"{path}: is not a {kind} (UBC's binary files are undocumented); {remedy}")
-            self._file = h5py.File(self._raw, "r")
-            refused.callback(self._file.close)
+            with Path(path).open("rb") as file:
+                if file.read(len(_SIGNATURE)) != _SIGNATURE:
+                    raise InputError(f"{path}: is not a {kind} (UBC's binary files are undocumented); {remedy}")
+            try:
+                self._file = h5py.File(path, "r", locking=False)
+            except OSError as error:
+                if "lock" not in str(error):
+                    raise
+                self._file = h5py.File(path, "r")  # this process has it open already, with HDF5's usual lock
             found, self.version = self._file.attrs["kind"].decode(), int(self._file.attrs["format_version"])
-            self._require(found, kind, newest)
-            refused.pop_all()
-
-    def _require(self, found: str, kind: str, newest: int) -> None:
-        path = self.path
         if found != kind:
             raise InputError(f"{path}: found a {found}, expected a {kind}")
         if self.version > newest:
@@ -136,14 +133,13 @@ class Reader:
         except (OSError, KeyError, ValueError, RuntimeError, TypeError, AttributeError, OverflowError) as error:
             # A damaged address makes an impossible seek. Any other failure of the system is no fault of the file.
             if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-                raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
+                raise InputError(f"{self.path}: cannot be read: {os.strerror(error.errno or 0)}") from None
             if "already open for write" in str(error):
                 raise InputError(f"{self.path}: cannot be read: another program has it open for writing") from None
             raise DamagedFile(f"{self.path}: is cut short or damaged; {self._remedy}") from None
 
     def close(self) -> None:
         self._file.close()
-        self._raw.close()
 
     def stored_checksum(self, name: str) -> int:
         with self.guarded():
