@@ -77,7 +77,9 @@ class Writer:
         self._check()
 
     def appended(self, name: str, start: int, stop: int) -> Array:
-        return np.asarray(self._file[name][start:stop])
+        values = np.asarray(self._file[name][start:stop])
+        self._check()  # HDF5 writes late, and what failed to reach the file is read back as zeros
+        return values
 
     def _check(self) -> None:
         if self._raw.failure:
