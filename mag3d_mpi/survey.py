@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .datum import Amplitude, Component
+from .datum import GRADIENTS, NAMES, Amplitude, Component, Named, component_codes, component_directions
 from .errors import InputError
 from .mesh import FARTHEST, Array
 
 MOST_DATA = 10**8
 # Beyond these a number is a dummy value or a typing slip, and its square may overflow.
 SMALLEST, LARGEST = 1e-12, 1e12
-KINDS = {kind.idir: kind for kind in (Component(), Amplitude())}
+KINDS = {kind.idir: kind for kind in (Component(), Amplitude(), Named())}
 
 
 def unit_vector(inclination: ArrayLike, declination: ArrayLike) -> Array:
@@ -69,6 +69,9 @@ class Survey:
     `angles` is the (inclination, declination) that the data are projected on: one pair, or a pair
     a station. It defaults to the field's, which gives total-field anomalies. With `amplitude`, a
     datum is the length of the anomalous field instead. `idir` names the kind as an observations file does.
+
+    `components` names what was measured, once or for each station: tmi, be, bn, bd; the tensor's bee, ben, bed,
+    bnn, bnd, bdd; or tmi_e, tmi_n, tmi_d. Gradients are in nT/m. A station is repeated for each of its components.
     """
 
     field: Field
@@ -77,6 +80,7 @@ class Survey:
     deviations: Array | None
     angles: Array
     kind: Component
+    codes: Array | None  # each datum's place in `datum.NAMES`
 
     def __init__(
         self,
@@ -88,6 +92,7 @@ class Survey:
         amplitude: bool = False,
         *,
         idir: int = Component.idir,
+        components: ArrayLike | None = None,
     ) -> None:
         stations = np.array(stations, float)
         if stations.ndim != 2 or stations.shape[1] != 3 or not 0 < len(stations) <= MOST_DATA:
@@ -101,7 +106,16 @@ class Survey:
         deviations = _column("deviations", deviations, len(stations), SMALLEST)
         if (kind := KINDS.get(Amplitude.idir if amplitude else idir)) is None:
             raise InputError(f"found idir {idir}, expected one of {', '.join(map(str, KINDS))}")
-        for name, value in zip(self.__annotations__, (field, stations, data, deviations, angles, kind)):
+        codes = None if components is None else component_codes(components, len(stations))
+        if codes is not None:
+            if kind.idir == Amplitude.idir or (angles != (field.inclination, field.declination)).any():
+                raise InputError(
+                    "found components with angles or amplitudes, expected the names alone to say what was read"
+                )
+            kind = KINDS[Named.idir]
+        elif kind.idir == Named.idir:
+            raise InputError(f"found idir {idir} without components, expected a name for each datum")
+        for name, value in zip(self.__annotations__, (field, stations, data, deviations, angles, kind, codes)):
             object.__setattr__(self, name, value)
 
     def __len__(self) -> int:
@@ -109,7 +123,23 @@ class Survey:
 
     def with_data(self, data: ArrayLike | None, deviations: ArrayLike | None = None) -> "Survey":
         """The same stations with other readings."""
-        return Survey(self.field, self.stations, data, deviations, self.angles, idir=self.kind.idir)
+        return Survey(
+            self.field, self.stations, data, deviations, self.angles, idir=self.kind.idir, components=self.components
+        )
+
+    @property
+    def components(self) -> Array | None:
+        """The name of each datum, if the survey names them."""
+        return None if self.codes is None else NAMES[self.codes]
+
+    @property
+    def gradients(self) -> Array:
+        """Which data are gradients."""
+        return np.zeros(len(self), bool) if self.codes is None else np.isin(NAMES, GRADIENTS)[self.codes]
+
+    @property
+    def only_gradients(self) -> bool:
+        return bool(self.gradients.all())
 
     @property
     def amplitude(self) -> bool:
@@ -122,6 +152,13 @@ class Survey:
     @property
     def projections(self) -> Array:
         """The unit vector of each matrix row."""
+        return np.ascontiguousarray(self.directions[:, :3])
+
+    @property
+    def directions(self) -> Array:
+        """Each matrix row's projection; and then, if any row is a gradient, the direction of its derivative or zero."""
+        if self.codes is not None:
+            return component_directions(self.field.direction)[:, : 6 if self.gradients.any() else 3].take(self.codes, 0)
         return self.kind.projections(np.broadcast_to(unit_vector(*self.angles.T), (len(self), 3)).copy())
 
     def data_from_rows(self, rows: Array) -> Array:

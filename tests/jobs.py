@@ -9,6 +9,7 @@ import numpy as np
 import truth
 
 import mag3d_mpi as mag
+from mag3d_mpi.datum import COMPONENTS
 from mag3d_mpi.formats.ubc.templates import control_text
 from mag3d_mpi.prepare.blocks import block_model
 
@@ -26,6 +27,11 @@ def grid_survey(mesh, count=8, height=20, field=FIELD, **options):
     east, north, top = mesh.nodes
     x, y = np.meshgrid(np.linspace(east[1] + 3, east[-2] - 4, count), np.linspace(north[1] + 5, north[-2] - 2, count))
     return mag.Survey(field, np.c_[x.ravel(), y.ravel(), np.full(x.size, top[0] + height)], **options)
+
+
+def every_component(stations, names=tuple(COMPONENTS)):
+    """Each station with each of the named components."""
+    return mag.Survey(FIELD, np.repeat(stations, len(names), axis=0), components=np.tile(names, len(stations)))
 
 
 def slope(mesh):

@@ -26,7 +26,7 @@ def forward(
     comm: Any = None,
     threads: int | None = None,
 ) -> Array:
-    """The exact data, in nT, of a (cells,) susceptibility model or a (cells, 3) vector model.
+    """The exact data, in nT or nT/m, of a (cells,) susceptibility model or a (cells, 3) vector model.
 
     Vectors are east, north and down. Cells above `topography`, or holding NaN or -100, are air. `fast` uses
     the FAST engine's sums, which are within 1e-3 of exact.
@@ -58,4 +58,5 @@ def cell_weights(
     ranks, weighting = communicator(comm, threads), Weighting(kind, exponent, offset)
     with logging_once(ranks):
         terrain = Terrain.of(mesh, topography)
-        return np.ravel(ranks.broadcast(make_weights(ranks, terrain, survey.stations, weighting)))  # type: ignore[arg-type]
+        weights = make_weights(ranks, terrain, survey.stations, weighting, survey.only_gradients)
+        return np.ravel(ranks.broadcast(weights))  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ from importlib import import_module
 
 import numpy as np
 
+from ..datum import NAMES
 from ..errors import InputError
 from ..mesh import Array
 from ..parallel.communicator import Communicator
@@ -94,6 +95,9 @@ class MatrixHeader:
             n = int(moved.argmax())
             found, expected = (" ".join(f"{x:.10g}" for x in s.stations[n]) for s in (survey, own))
             return f"found station {n + 1} at {found}, expected {expected} as"
+        if survey.codes is not None and own.codes is not None and (other := survey.codes != own.codes).any():
+            found, expected = (NAMES[codes[other.argmax()]] for codes in (survey.codes, own.codes))
+            return f"found {found} for datum {other.argmax() + 1}, expected {expected} as"
         turned = abs(survey.projections - own.projections).max(axis=1) > 2e-6
         return f"found another direction for datum {turned.argmax() + 1} than" if turned.any() else None
 

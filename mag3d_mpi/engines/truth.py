@@ -36,6 +36,8 @@ class TrueResponse:
         self._slab, self._header, self._tries_own = slab, header, error_bound <= _OWN_ERROR
         keys = survey.deviations, -abs(survey.data) / survey.deviations
         extreme = [np.argsort(key, kind="stable")[:_EXTREME] for key in keys]
+        if survey.codes is not None:
+            extreme.append(np.unique(survey.codes, return_index=True)[1])  # each component errs in its own way
         stations = np.unique(np.r_[spread_over(len(survey), _SPREAD if self._tries_own else _EXTREME), *extreme])
         self._rows = (stations[:, None] * survey.rows_per_station + np.arange(survey.rows_per_station)).ravel()
         self._deviations = np.repeat(survey.deviations[stations], survey.rows_per_station)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NoReturn
@@ -22,6 +22,12 @@ _DECIMAL_COMMA = re.compile(r"(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[ed][+-]?[0-9]+)
 _COMMENT = re.compile(r"""\s*(?:"[^"]*"|'[^']*')?[^!]*""")
 _NOT_A_TITLE = re.compile(r"[+-]?(nan|inf|infinity)", re.I)
 _PLAIN = b"0123456789+-.eE \t\n"
+_WORD = re.compile(rb'[A-Za-z](?<![^\s,;"].)[^\s,;"]*')
+
+
+def word_number(index: int) -> float:
+    """Stands for a word in a table of numbers. No reading or dummy value is like it."""
+    return float(f"{index + 11}e200")
 
 
 def to_number(word: str) -> float | None:
@@ -217,16 +223,23 @@ class TextFile:
                 return
             self._advance()
 
-    def numbers(self, most: int, expected: str) -> Numbers:
-        """All that is left. `most` bounds what repeat counts may ask to be allocated."""
+    def numbers(self, most: int, expected: str, words: Sequence[str] = ()) -> Numbers:
+        """All that is left. `most` bounds what repeat counts may ask to be allocated.
+
+        Each of `words`, in any case, is read as its `word_number`.
+        """
         self.peek()
+        spelled = {word.encode(): repr(word_number(n)).encode() for n, word in enumerate(words)}
+        allowed = f"a number or one of {', '.join(words)}" if words else "a number"
         # The values grow in place, where joining the blocks' arrays would hold every value twice.
         first, values, counts, commas = self._lines_read + 1, bytearray(), [np.empty(0, np.uint8)], False
         for block in itertools.chain([bytes(self._top[self._offset :])], self._blocks):
             if b"!" in block:
                 block = re.sub(rb"![^\n]*", b"", block)
+            if words:
+                block = _WORD.sub(lambda word: spelled.get(word[0].lower(), word[0]), block)
             commas |= b"," in block
-            found, on_line = _plain_numbers(block) or self._any_numbers(block.decode(), most, expected)
+            found, on_line = _plain_numbers(block) or self._any_numbers(block.decode(), most, expected, allowed)
             values += found.data
             counts.append(on_line.astype(np.min_scalar_type(on_line.max(initial=0))))
             most -= len(found)
@@ -234,7 +247,7 @@ class TextFile:
         self._offset = len(self._top)
         return Numbers(self.path, np.frombuffer(values), first, np.concatenate(counts), commas)
 
-    def _any_numbers(self, chunk: str, most: int, expected: str) -> tuple[Array, Array]:
+    def _any_numbers(self, chunk: str, most: int, expected: str, allowed: str) -> tuple[Array, Array]:
         values, repeats, counts = [], [], []
         for number, text in enumerate(chunk.removesuffix("\n").split("\n"), self._lines_read + 1):
             line, count = self._parse(text, number), 0
@@ -242,7 +255,7 @@ class TextFile:
             for word in line.words:
                 repeat, value = line.repeated(word)
                 if value is None:
-                    line.refuse(shown(word), "a number")
+                    line.refuse(shown(word), allowed)
                 if repeat > max(most, 0) + 100_000:
                     line.refuse(f"the repeat count in {shown(word)}", expected)
                 values.append(value)

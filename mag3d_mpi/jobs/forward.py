@@ -43,14 +43,17 @@ def predict(header: MatrixHeader, operator: Operator, model: Array | None) -> Ar
 def _product(header: MatrixHeader, operator: Operator, cells: Array) -> Array:
     """The sums promise an accuracy, so a few rows check it. They can miss it where the cells' fields nearly cancel."""
     rows = operator.matvec(cells)
-    if header.compression.wavelet == FAST:
-        some = spread_over(header.rows, _CHECKED_ROWS)
+    gradients = np.repeat(header.survey.gradients, header.survey.rows_per_station)
+    for unit, alike in ("nT", np.flatnonzero(~gradients)), ("nT/m", np.flatnonzero(gradients)):
+        if header.compression.wavelet != FAST or not len(alike):
+            continue
+        some = alike[spread_over(len(alike), _CHECKED_ROWS)]
         receivers = Receivers.of(header.terrain, header.survey).take(some)
         errors = rows[some] - CornerSources(operator.slab, header.sources, cells).sample(receivers)[0]
-        if (error := np.sqrt(np.mean(errors**2))) > _PROMISED * (size := np.sqrt(np.mean(rows**2))):
+        if (error := np.sqrt(np.mean(errors**2))) > _PROMISED * (size := np.sqrt(np.mean(rows[alike] ** 2))):
             log.warning(
-                "the FAST sums err by %.2g nT rms on data of %.2g, over their usual share; for exact data use magfor3d "
+                "the FAST sums err by %.2g %s rms on data of %.2g, over their usual share; for exact data use magfor3d "
                 "or mvifwd without --fast",
-                error, size,
+                error, unit, size,
             )  # fmt: skip
     return header.survey.data_from_rows(rows)

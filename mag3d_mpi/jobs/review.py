@@ -40,8 +40,17 @@ def review_survey(terrain: Terrain, survey: Survey) -> None:
     log.info("inducing field: %s", survey.field)
     review_stations(terrain, survey.stations)
     place_stations(terrain, survey.stations, warn=True)
-    if survey.data is not None and survey.field.is_near(survey.data):
+    if survey.components is not None:
+        log.info(
+            "components: %s",
+            ", ".join(f"{n:,} {name}" for name, n in zip(*np.unique(survey.components, return_counts=True))),
+        )
+    if survey.data is None:
+        return
+    # Among named components, the others would hide total fields that are not anomalies.
+    fields = survey.data if survey.components is None else survey.data[survey.components == "tmi"]
+    if len(fields) and survey.field.is_near(fields):
         log.warning(
             "the data, typically %.0f nT, are near the main field's strength; they must be anomalies, with it removed",
-            np.median(survey.data),
+            np.median(fields),
         )

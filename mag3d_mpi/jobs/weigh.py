@@ -29,15 +29,19 @@ def require_suitable(weighting: Weighting, terrain: Terrain, stations: Array) ->
         )
 
 
-def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weighting: Weighting) -> Array | None:
-    """Weights that peak at 1, and are zero in the air."""
+def make_weights(
+    comm: Communicator, terrain: Terrain, stations: Array, weighting: Weighting, gradients: bool = False
+) -> Array | None:
+    """Weights that peak at 1, and are zero in the air. A survey of only `gradients` decays faster."""
     require_suitable(weighting, terrain, stations)
     need = _BYTES_A_CELL * terrain.mesh.size * (comm.is_root + 1 / comm.size)
     comm.require_memory(need, "weighing the cells", "use fewer cells, or a first host with more memory")
-    exponent = float((2 if weighting.gravity else 3) if weighting.exponent is None else weighting.exponent)
+    exponent = float(
+        (2 if weighting.gravity else 4 if gradients else 3) if weighting.exponent is None else weighting.exponent
+    )
     chosen = "chosen by default" if weighting.offset is None else "as given"
     if weighting.kind == "depth":
-        offset = weighting.offset or fit_depth_offset(terrain, stations, exponent, weighting.gravity)
+        offset = weighting.offset or fit_depth_offset(terrain, stations, exponent, weighting.gravity, gradients)
         log.info("depth weights: exponent %g, z0 %.6g m, %s", exponent, offset, chosen)
         weights = depth_weights(terrain, exponent, offset) if comm.is_root else None
     else:

@@ -1,6 +1,6 @@
 """The sums over stations of the sensitivities' sizes and products, behind sensitivity.txt and the vector weights."""
 
-from ..compiled.arrays import LANES, Single3, Single4
+from ..compiled.arrays import LANES, Double1, Single3, Single4
 from ..compiled.kernel import kernel
 from ..compiled.lanes import filled, load, magnitude, store
 from ..mesh import FARTHEST
@@ -17,13 +17,15 @@ def sum_moments(
     lumps: Lumps,
     one_tile: panels.Cells,
     scratch: panels.Scratch,
+    direction: Double1,
     plane: int,
     totals: Single3,
     sums: Single4,
 ) -> None:
     """For a plane's ground cells and one source a, the sum of |a|; for three, of |a|, |b|, |c|, aa, bb, cc, ab, ac, bc.
 
-    `one_tile` is overwritten with each tile's cells in turn.
+    `one_tile` is overwritten with each tile's cells in turn, and the start of `direction` with each projection.
+    Its rest is the direction of the derivative that all these rows take, if they take one.
     """
     edges, panel, step = one_tile.edges, scratch.panel, scratch.panel.shape[1] * LANES
     edges[0, LANES], edges[1, LANES] = tiles.north[plane], tiles.north[plane + 1]
@@ -40,13 +42,11 @@ def sum_moments(
             store(totals, at, filled(totals, 0))
         outline(tiles, plane, first, stop, top, top + layers, lumps.box)
         for n in range(list_lumps(tree, rule, lumps) if layers else 0):
-            station, projection, count = (
-                lumps.points[n, :3],
-                lumps.points[n, 3:],
-                filled(panel, lumps.points[n, WEIGHT]),
-            )
-            panels.tabulate(one_tile, station, projection, scratch.tables[0])
-            panels.fill_panel(one_tile, scratch, 0, station, projection, 0, 0, 0, layers)
+            station, count = lumps.points[n, :3], filled(panel, lumps.points[n, WEIGHT])
+            for axis in range(3):
+                direction[axis] = lumps.points[n, 3 + axis]
+            panels.tabulate(one_tile, station, direction, scratch.tables[0])
+            panels.fill_panel(one_tile, scratch, 0, station, direction, 0, 0, 0, layers)
             for at in range(0, layers * LANES, LANES):
                 a = load(panel, at)
                 if len(totals) == 1:
@@ -59,4 +59,4 @@ def sum_moments(
         for term in range(len(totals)):
             for i in range(first, stop):
                 for k in range(layers):
-                    sums[term, plane, i, top + k] = totals[term, k, i - first]
+                    sums[term, plane, i, top + k] += totals[term, k, i - first]

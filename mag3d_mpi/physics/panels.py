@@ -5,11 +5,12 @@ a layer. Arrays over the cells are kept here as (tiles, planes, components, down
 
 Far from the station a cell acts as (1 / 4 pi) (1 + sum of h_a^2 / 24 d_a^2) grad grad (1 / r): a
 dipole, with the second-order term of its size. Every factor of that is a sum of an east, a north
-and a down part, so `tabulate` works the parts out once a station.
+and a down part, so `tabulate` works the parts out once a station. A gradient takes one more
+derivative of the same series. A `projection` is a row of `Receivers.directions`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,9 @@ from ..compiled.arrays import (
     whole_lanes,
 )
 from ..compiled.kernel import helper, kernel, subroutine
-from ..compiled.lanes import filled, item, lane_sum, load, root, store
+from ..compiled.lanes import filled, if_above, item, lane_sum, load, root, store
 from ..mesh import FARTHEST, Array, Mesh
+from .gradient import corner_gradients, is_gradient
 from .prism import corner_fields
 from .stations import Receivers
 
@@ -37,6 +39,9 @@ LEAST_REACH = 4.0  # cells are exact within this many of their longest sides fro
 # Rows of the table, with x a cell's offset, h its side, q = h^2 / 24, p the projection, u the source.
 _XX, _PX, _QXX, _PQX, _Q, _SLACK, _UX, _UQX, _UQP = range(9)
 _TERMS_A_SOURCE = 3
+# More rows for a gradient, with d the direction of its derivative and l = (p.u) d + (p.d) u + (u.d) p.
+_DX, _DQX, _PQD, _LX, _LQX, _UQD = range(_UX + 3 * _TERMS_A_SOURCE, _UX + 3 * _TERMS_A_SOURCE + 6)
+_GRADIENT_REACH = 1.25  # times as far, for the same error of the series
 
 
 class Cells(NamedTuple):
@@ -70,7 +75,7 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, mesh: Mesh, components: int) -> "Scratch":
         length = (tile_count(mesh) + 1) * LANES + len(mesh.north) + len(mesh.down) + tile_count(mesh)
-        tables = aligned_zeros((BATCH, _UX + _TERMS_A_SOURCE * components, whole_lanes(length)))
+        tables = aligned_zeros((BATCH, _LX + _TERMS_A_SOURCE * components, whole_lanes(length)))
         corners = aligned_zeros((4, 3 * LANES * (len(mesh.down) + 1)), float)
         return cls(tables, aligned_zeros((components, len(mesh.down), LANES)), corners)
 
@@ -109,9 +114,27 @@ def _alignment(sources: Array, component: int, projection: Array) -> float:
 
 
 @subroutine
+def _tabulate_derivative(cells: Cells, station: Array, direction: Array, table: Array) -> None:
+    edges, starts, sources, _ = cells
+    pd = direction[0] * direction[3] + direction[1] * direction[4] + direction[2] * direction[5]
+    for component in range(len(sources)):
+        pu, ud = _alignment(sources, component, direction), _alignment(sources, component, direction[3:])
+        for axis in range(3):
+            p, d, u = direction[axis], direction[3 + axis], sources[component, axis] / (4 * math.pi)
+            mixed, row = pu * d + pd * u + ud * p, _TERMS_A_SOURCE * component
+            for n in range(starts[axis], starts[axis + 1]):
+                h = edges[1, n] - edges[0, n]
+                x, q = edges[0, n] + h / 2 - station[axis], 30 * h * h / 24
+                table[_DX, n], table[_DQX, n], table[_PQD, n] = d * x, d * q * x, p * q * d
+                table[_LX + row, n], table[_LQX + row, n] = mixed * x, mixed * q * x
+                table[_UQP + row, n], table[_UQD + row, n] = u * q * p, u * q * d
+
+
+@subroutine
 def tabulate(cells: Cells, station: Array, projection: Array, table: Array) -> None:
     """Each cell's parts along each axis; then the least x^2 and slack of each tile, and of all depths."""
     edges, starts, sources, reach = cells
+    reach *= _GRADIENT_REACH if is_gradient(projection) else 1.0
     for axis in range(3):
         p = projection[axis]
         for n in range(starts[axis], starts[axis + 1]):
@@ -124,6 +147,8 @@ def tabulate(cells: Cells, station: Array, projection: Array, table: Array) -> N
                 u, row = sources[component, axis] / (4 * math.pi), _TERMS_A_SOURCE * component
                 table[_UX + row, n], table[_UQX + row, n] = u * x, -30 * u * q * x
                 table[_UQP + row, n] = q * (6 * u * p + 3 * _alignment(sources, component, projection))
+    if is_gradient(projection):
+        _tabulate_derivative(cells, station, projection, table)
     tiles = starts[1] // LANES
     for group in range(tiles + 1):
         first, last = (group * LANES, (group + 1) * LANES) if group < tiles else (starts[2], starts[3])
@@ -175,6 +200,42 @@ def _far_field(
             store(panel, (component * panel.shape[1] + layer) * LANES, (3 * both - up + s * second) * (s * inverse))
 
 
+@helper
+def _in_plan(table: Array, row: int, i: int, j: int) -> Any:
+    return load(table, row * table.shape[1] + i) + item(table, row * table.shape[1] + j)
+
+
+@subroutine
+def _far_gradient(cells: Cells, table: Array, tile: int, plane: int, top: int, bottom: int, panel: Array) -> None:
+    """With a, b, c and m the parts of p, u, d and l along the line to the cell, a dipole gives (15 abc - 3 m) / r^4."""
+    _, starts, sources, _ = cells
+    i, j, below, width = tile * LANES, starts[1] + plane, starts[2], table.shape[1]
+    xx, qxx, q = _in_plan(table, _XX, i, j), _in_plan(table, _QXX, i, j), _in_plan(table, _Q, i, j)
+    px, pqx, pqd = _in_plan(table, _PX, i, j), _in_plan(table, _PQX, i, j), _in_plan(table, _PQD, i, j)
+    dx, dqx = _in_plan(table, _DX, i, j), _in_plan(table, _DQX, i, j)
+    # The cells that fill up the last tile would give denormal numbers, which are slow.
+    real, last = if_above(xx, (2 * FARTHEST) ** 2, 0, 1), (len(sources) - 1) * panel.shape[1] * LANES
+    for layer in range(top, bottom):
+        store(panel, last + layer * LANES, real / root(xx + item(table, _XX * width + below + layer)))
+    for component in range(len(sources)):
+        row = _TERMS_A_SOURCE * component
+        ux, uqx = _in_plan(table, _UX + row, i, j), _in_plan(table, _UQX + row, i, j)
+        uqp, uqd = _in_plan(table, _UQP + row, i, j), _in_plan(table, _UQD + row, i, j)
+        lx, lqx = _in_plan(table, _LX + row, i, j), _in_plan(table, _LQX + row, i, j)
+        for layer in range(top, bottom):
+            k, own, inverse = below + layer, below + layer + row * width, load(panel, last + layer * LANES)
+            a, c = (px + item(table, _PX * width + k)) * inverse, (dx + item(table, _DX * width + k)) * inverse
+            b, m = (ux + item(table, _UX * width + own)) * inverse, (lx + item(table, _LX * width + own)) * inverse
+            s, ac, size = inverse * inverse, a * c, q + item(table, _Q * width + k)
+            abc, spread = ac * b, (qxx + item(table, _QXX * width + k)) * s
+            bent = c * (pqx + item(table, _PQX * width + k)) + a * (dqx + item(table, _DQX * width + k))
+            bent = ac * (uqx + item(table, _UQX * width + own)) - b * bent
+            second = (7 * bent + (lqx + item(table, _LQX * width + own))) * inverse
+            second += c * (uqp + item(table, _UQP * width + own)) + a * (uqd + item(table, _UQD * width + own))
+            second += b * (pqd + item(table, _PQD * width + k)) + spread * (63 * abc - 7 * m) + size * (m - 7 * abc)
+            store(panel, (component * panel.shape[1] + layer) * LANES, (15 * abc - 3 * m + s * second) * s * s)
+
+
 @subroutine
 def _near_field(
     cells: Cells, scratch: Scratch, station: Array, projection: Array, table: Array, tile: int, plane: int
@@ -197,7 +258,10 @@ def _near_field(
                 corners[0, count] = (edges[0, i] if i < east else edges[1, i - 1]) - station[0]
                 corners[1, count], corners[2, count] = edges[side, j] - station[1], z
                 count += 1
-    corner_fields(corners, count, projection)
+    if is_gradient(projection):
+        corner_gradients(corners, count, projection)
+    else:
+        corner_fields(corners, count, projection)
     for component in range(len(sources)):
         u = sources[component, 0], sources[component, 1], sources[component, 2]
         row = corners.shape[1]
@@ -231,7 +295,10 @@ def fill_panel(
 ) -> None:
     """The sensitivities of a panel's layers from `top` to `bottom`, for the station tabulated in that row."""
     table, starts = scratch.tables[row], cells.starts
-    _far_field(cells, projection, table, tile, plane, top, bottom, scratch.panel)
+    if is_gradient(projection):
+        _far_gradient(cells, table, tile, plane, top, bottom, scratch.panel)
+    else:
+        _far_field(cells, projection, table, tile, plane, top, bottom, scratch.panel)
     if _is_near(table, starts[3] + tile, starts[1] + plane, starts[3] + starts[1] // LANES):
         _near_field(cells, scratch, station, projection, table, tile, plane)
 

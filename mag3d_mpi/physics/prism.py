@@ -50,20 +50,24 @@ def _log_sum(along: Any, across_squared: Any, r: Any) -> Any:
     return s * _series(s * s, _ATANH_SERIES) + exponent * math.log(2)
 
 
+@helper
+def corner_tensor(x: Any, y: Any, z: Any) -> Any:
+    """K at a corner's offsets: xx, yy, zz, xy, xz and yz."""
+    # A station level with a corner counts as just east of, north of and above it.
+    x, y, z = x - _HAIR, y - _HAIR, z + _HAIR
+    r = root(x * x + y * y + z * z)
+    xx, yy = 0 - _atan(y * z, x * r), 0 - _atan(x * z, y * r)
+    zz = if_above(x * y * z, 0, -math.pi / 2, math.pi / 2) - xx - yy
+    return xx, yy, zz, _log_sum(z, x * x + y * y, r), _log_sum(y, x * x + z * z, r), _log_sum(x, y * y + z * z, r)
+
+
 @subroutine
 def corner_fields(corners: Array, count: int, projection: Array) -> None:
     """Replace the corner offsets in rows 0 to 2 by K p / 4 pi. The rows hold whole SIMD values."""
     row = corners.shape[1]
     east, north, down = (projection[0] / (4 * math.pi), projection[1] / (4 * math.pi), projection[2] / (4 * math.pi))
     for n in range(0, count, WIDE_LANES):
-        # A station level with a corner counts as just east of, north of and above it.
-        x, y, z = load(corners, n) - _HAIR, load(corners, n + row) - _HAIR, load(corners, n + 2 * row) + _HAIR
-        r = root(x * x + y * y + z * z)
-        xx, yy = 0 - _atan(y * z, x * r), 0 - _atan(x * z, y * r)
-        zz = if_above(x * y * z, 0, -math.pi / 2, math.pi / 2) - xx - yy
-        xy = _log_sum(z, x * x + y * y, r)
-        xz = _log_sum(y, x * x + z * z, r)
-        yz = _log_sum(x, y * y + z * z, r)
+        xx, yy, zz, xy, xz, yz = corner_tensor(load(corners, n), load(corners, n + row), load(corners, n + 2 * row))
         store(corners, n, xx * east + xy * north + xz * down)
         store(corners, n + row, xy * east + yy * north + yz * down)
         store(corners, n + 2 * row, xz * east + yz * north + zz * down)

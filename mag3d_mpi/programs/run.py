@@ -133,7 +133,7 @@ def _site(site: Site, gravity: bool = False) -> list[Any]:
     if gravity:
         return [site.mesh, site.topography, site.observations]
     survey = read_survey(site.observations)
-    return [site.mesh, site.topography, survey.field, survey.stations.tobytes(), survey.projections.tobytes()]
+    return [site.mesh, site.topography, survey.field, survey.stations.tobytes(), survey.directions.tobytes()]
 
 
 def _digest(*inputs: object) -> str:

@@ -18,23 +18,23 @@ from .site import read_site, read_terrain
 
 def pfweight(comm: Communicator, control: Path) -> None:
     with phase("reading"):
-        terrain, stations, weighting = comm.from_root(lambda: _read(control))
+        terrain, stations, weighting, gradients = comm.from_root(lambda: _read(control))
     with phase("weights"):
-        weights = make_weights(comm, terrain, stations, weighting)
+        weights = make_weights(comm, terrain, stations, weighting, gradients)
     with phase("writing"):
         name = f"{weighting.kind}_weight.txt"
         comm.use_on_root(weights, lambda values: write_model(name, values, terrain.ground(), AIR_WEIGHT))
 
 
-def _read(path: Path) -> tuple[Terrain, Array, Weighting]:
+def _read(path: Path) -> tuple[Terrain, Array, Weighting, bool]:
     control = read_weight_control(read_control(path))
-    site = control.site
+    site, gradients = control.site, False
     if control.weighting.gravity:
         stations, terrain = read_gravity_stations(site.observations), read_terrain(site.mesh, site.topography)
         review_stations(terrain, stations)
     else:
         terrain, survey = read_site(site)
-        stations = survey.stations
+        stations, gradients = survey.stations, survey.only_gradients
     with control.line.blamed():
         require_suitable(control.weighting, terrain, stations)
-    return terrain, stations, control.weighting
+    return terrain, stations, control.weighting, gradients

@@ -8,8 +8,9 @@ from ...compiled.arrays import WIDE_LANES, aligned_zeros, whole_lanes
 from ...mesh import Array
 from ...parallel.slab import Slab
 from ...physics import panels
+from ...physics.gradient import add_corner_tensors
 from ...physics.prism import add_corner_sources
-from ...physics.stations import Receivers
+from ...physics.stations import Receivers, run_starts
 
 NODE_SECONDS, CELL_SECONDS = 6e-9, 0.5e-9  # for a row: exactly, and by the far-field series
 _NODES_AT_ONCE = 1 << 16
@@ -21,6 +22,43 @@ def _by_batch(slab: Slab, name: str, rows: int, seconds_a_row: float, work: Call
         step = max(min(panels.BATCH, -(-len(part) // team.threads)), 1)
         batches = [slice(start, min(start + step, part.stop)) for start in part[::step]]
         team.deal(lambda member, n: work(member, batches[n]), len(batches))  # noqa: B023
+
+
+class _RowSums:
+    """A sum over the nodes for each row."""
+
+    def __init__(self, receivers: Receivers, threads: int) -> None:
+        self._receivers, self.totals = receivers, np.zeros(len(receivers.places))
+        self._corners = [aligned_zeros((3, 512), float) for _ in range(threads)]
+
+    def add(self, member: int, part: slice, nodes: Array, strengths: Array) -> None:
+        add_corner_sources(nodes, strengths, self._receivers.take(part), self._corners[member], self.totals[part])
+
+    def rows(self) -> Array:
+        return self.totals
+
+
+class _StationSums:
+    """The field and its gradient at each station, which serve all of its rows, wherever they stand in the file."""
+
+    def __init__(self, receivers: Receivers) -> None:
+        order = np.lexsort(receivers.places.T)
+        starts = run_starts(receivers.places[order])
+        self._places, self._factors = receivers.places[order[starts]], receivers.factors()
+        self._stations = np.empty(len(order), int)
+        self._stations[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
+        self._wanted, self.totals = np.zeros((len(starts), 2), np.int64), np.zeros((len(starts), 9))
+        self._wanted[self._stations, receivers.directions[:, 3:].any(axis=1).astype(int)] = 1
+
+    def add(self, member: int, part: slice, nodes: Array, strengths: Array) -> None:
+        add_corner_tensors(nodes, strengths, self._places[part], self._wanted[part], self.totals[part])
+
+    def rows(self) -> Array:
+        return np.asarray((self.totals[self._stations] * self._factors).sum(axis=1))
+
+
+def _sums_for(receivers: Receivers, threads: int) -> _RowSums | _StationSums:
+    return _StationSums(receivers) if receivers.has_derivatives else _RowSums(receivers, threads)
 
 
 class CornerSources:
@@ -56,23 +94,22 @@ class CornerSources:
 
     def sample(self, receivers: Receivers) -> tuple[Array, float]:
         """The field at a few rows, with no nodes kept; and the seconds that one more row would take."""
-        comm, data, count = self._slab.comm, np.zeros(len(receivers.places)), 0
-        corners = aligned_zeros((3, 512), float)
+        comm, sums, count = self._slab.comm, _sums_for(receivers, 1), 0
         for nodes, strengths in self._groups():
-            add_corner_sources(nodes, strengths, receivers, corners, data)
+            sums.add(0, slice(None), nodes, strengths)
             count += nodes.shape[1]
-        return comm.allreduce(data), NODE_SECONDS * comm.total(count)[0]
+        return comm.allreduce(sums.rows()), NODE_SECONDS * comm.total(count)[0]
 
     def response(self, receivers: Receivers) -> Array:
-        comm, data, groups = self._slab.comm, np.zeros(len(receivers.places)), list(self._groups())
-        corners = [aligned_zeros((3, 512), float) for _ in range(comm.team.threads)]
+        comm, groups = self._slab.comm, list(self._groups())
+        sums, seconds = _sums_for(receivers, comm.team.threads), NODE_SECONDS * sum(n.shape[1] for n, _ in groups)
 
-        def work(member: int, rows: slice) -> None:
+        def work(member: int, part: slice) -> None:
             for nodes, strengths in groups:
-                add_corner_sources(nodes, strengths, receivers.take(rows), corners[member], data[rows])
+                sums.add(member, part, nodes, strengths)
 
-        _by_batch(self._slab, "forward modelling", len(data), NODE_SECONDS * sum(n.shape[1] for n, _ in groups), work)
-        return comm.allreduce(data)
+        _by_batch(self._slab, "forward modelling", len(sums.totals), seconds, work)
+        return comm.allreduce(sums.rows())
 
 
 def series_response(slab: Slab, sources: Array, model: Array, receivers: Receivers, reach: float) -> Array:

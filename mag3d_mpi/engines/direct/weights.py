@@ -56,16 +56,23 @@ def sensitivity_moments(
     """
     mesh, threads, (tolerance, reach) = slab.mesh, range(slab.comm.team.threads), closeness
     unit = mesh.smallest_side**3  # so that squares stay well within float32's range
-    tiles, tree, tile = Tiles.of(terrain, slab.planes), tree_of(*receivers), Mesh((0, 0, 0), [1], [1], mesh.down)
-    sums, rule = np.zeros((1 if len(sources) == 1 else 9, *slab.shape), np.float32), Rule(3, 0.0, tolerance)
-    spaces = [
-        (lumps_for(tree), panels.Cells.of(tile, unit * sources, reach), panels.Scratch.of(tile, len(sources)))
-        for _ in threads
-    ]
+    tiles, tile = Tiles.of(terrain, slab.planes), Mesh((0, 0, 0), [1], [1], mesh.down)
+    sums = np.zeros((1 if len(sources) == 1 else 9, *slab.shape), np.float32)
+    spaces = [(panels.Cells.of(tile, unit * sources, reach), panels.Scratch.of(tile, len(sources))) for _ in threads]
     totals = [aligned_zeros((len(sums), len(mesh.down), LANES)) for _ in threads]
-    _by_plane(
-        slab, "mean sensitivities", lambda n, plane: sum_moments(tiles, tree, rule, *spaces[n], plane, totals[n], sums)
-    )
+
+    def add(alike: Receivers) -> None:
+        """Rows that take the same derivative, or none, and so can be lumped."""
+        tree = tree_of(alike.places, alike.directions[:, :3])
+        rule = Rule(4 if alike.directions[0, 3:].any() else 3, 0.0, tolerance)
+        own = [(lumps_for(tree), *space, alike.directions[0].copy()) for space in spaces]
+        _by_plane(
+            slab, "mean sensitivities", lambda n, plane: sum_moments(tiles, tree, rule, *own[n], plane, totals[n], sums)
+        )
+
+    derivatives = receivers.directions[:, 3:]
+    for derivative in np.unique(derivatives, axis=0) if receivers.has_derivatives else derivatives[:1]:
+        add(receivers.take((derivatives == derivative).all(axis=1)))
     sums /= len(receivers.places)
     sums[:3] /= unit
     return sums

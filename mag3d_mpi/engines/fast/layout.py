@@ -28,13 +28,15 @@ _BALL = 0.6  # of the cells in a box about a station, those within its reach
 class Precision(NamedTuple):
     """Gaussians a level, the grid's step in widths of the narrowest, and the widths past which one is dropped.
 
-    `error` is the relative error of a product, at its worst in the tests.
+    `error` is the relative error of a product, at its worst in the tests. So many levels in a `chain` add their
+    potentials together on the finest of them.
     """
 
     terms: int
     step: float
     reach: float
     error: float
+    chain: int = 1000
 
     @property
     def ratio(self) -> float:
@@ -46,6 +48,9 @@ class Precision(NamedTuple):
 
 
 STANDARD, FINE = Precision(2, 0.6, 5.25, 6e-4), Precision(3, 0.4, 6.0, 1e-5)
+# One more derivative magnifies every error. It also magnifies the rounding of a wide level's large potential on a
+# fine grid, so the stations read several grids.
+FOR_GRADIENTS = {STANDARD: Precision(3, 0.5, 5.75, 6e-4, 4), FINE: Precision(4, 0.33, 6.5, 3e-5, 2)}
 
 
 class Work(NamedTuple):
@@ -129,6 +134,7 @@ class Layout:
     def of(cls, comm: Communicator, header: MatrixHeader, precision: Precision = STANDARD) -> "Layout":
         """The cheapest, as rank 0 finds it."""
         geometry = Geometry(header.terrain, Receivers.of(header.terrain, header.survey).places)
+        precision = FOR_GRADIENTS.get(precision, precision) if header.survey.gradients.any() else precision
         width = comm.from_root(lambda: cls.cheapest(geometry, header.components, precision).width)
         return cls(geometry, header.components, precision, width)
 
@@ -152,6 +158,10 @@ class Layout:
             levels.append(Level(step, widths, [precision.weight(width) for width in widths], targets))
         levels[-1].weights[-1] /= 1 - precision.ratio**-3  # the widest stands in for all that are wider
         return levels
+
+    def is_chained(self, number: int) -> bool:
+        """Whether a level's potential includes that of the next wider."""
+        return (number + 1) % self.precision.chain != 0
 
     def first_levels(self, rows: Array) -> Array:
         """For each of these rows, the finest level whose Gaussians reach it from the ground."""

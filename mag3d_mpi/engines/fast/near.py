@@ -40,12 +40,12 @@ class NearField:
     """
 
     def __init__(
-        self, team: Team, layout: Layout, places: Array, projections: Array, sources: Array, per_station: int
+        self, team: Team, layout: Layout, places: Array, directions: Array, sources: Array, per_station: int
     ) -> None:
         bins, index = layout.bins(places), np.arange(len(places))
         opens = np.r_[True, (bins[1:] != bins[:-1]).any(axis=1)][: len(places)]
         firsts = index[(index - np.maximum.accumulate(index * opens)) % (_LARGEST_GROUP * per_station) == 0]
-        self._team, self._terms = team, NarrowTerms(layout, places, projections, sources, firsts)
+        self._team, self._terms = team, NarrowTerms(layout, places, directions, sources, firsts)
         self._groups: Groups = self._terms.groups
         self.planes = self._terms.planes
         self._lengths = self._terms.lengths + -self._terms.lengths % LANES

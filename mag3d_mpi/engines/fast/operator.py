@@ -13,6 +13,7 @@ from ...parallel.halo import Exchange, Halo, hull
 from ...parallel.slab import Slab
 from ..header import MatrixHeader
 from . import splines
+from .curvature import CurvatureStencil
 from .layout import NORTH_EAST_DOWN, Layout
 from .near import NearField, by_bin
 from .pyramid import Pyramid
@@ -23,7 +24,7 @@ _PROBES = 6  # random models, whose products estimate the rows' norms to within 
 
 class FastOperator:
     def __init__(self, slab: Slab, layout: Layout, header: MatrixHeader) -> None:
-        projections, sources, per_station = header.survey.projections, header.sources, header.survey.rows_per_station
+        directions, sources, per_station = header.survey.directions, header.sources, header.survey.rows_per_station
         comm, geometry, mesh = slab.comm, layout.geometry, slab.mesh
         self.slab, self.layout, self.products = slab, layout, 0.0
         self.row_errors, self.model_shape = (
@@ -37,9 +38,15 @@ class FastOperator:
         sources = sources if len(sources) == 1 else np.eye(3)
 
         plane = geometry.under(geometry.places, 0)
-        self._rows = by_bin(layout, np.flatnonzero((plane >= slab.planes.start) & (plane < slab.planes.stop)))
-        places, projections = geometry.places[self._rows], projections[self._rows][:, NORTH_EAST_DOWN].copy()
-        self.near = NearField(comm.team, layout, places, projections, sources, per_station)
+        mine, gradients = (
+            np.flatnonzero((plane >= slab.planes.start) & (plane < slab.planes.stop)),
+            directions.shape[1] > 3,
+        )
+        # A file may list one component after another, and a station's rows share their work only side by side.
+        self._rows = by_bin(layout, mine[np.lexsort(geometry.places[mine].T)] if gradients else mine)
+        axes = np.r_[NORTH_EAST_DOWN, np.add(NORTH_EAST_DOWN, 3)][: directions.shape[1]]
+        places, directions = geometry.places[self._rows], directions[self._rows][:, axes].copy()
+        self.near = NearField(comm.team, layout, places, directions, sources, per_station)
         self.entries = int(comm.total(self.near.entries)[0])
         self._halo = Halo(*zip(*comm.allgather((range(len(mesh.north))[slab.planes], self.near.planes))))  # type: ignore[arg-type]
         self._given = self._cell_grid()
@@ -47,15 +54,17 @@ class FastOperator:
 
         first_levels, needs, members = layout.first_levels(self._rows), [range(0)], []
         for number, level in enumerate(layout.levels):
-            members.append(np.flatnonzero(first_levels == number))
+            members.append(
+                np.flatnonzero(first_levels == number if layout.is_chained(number - 1) else first_levels <= number)
+            )
             north = places[members[-1], 0]
             own = splines.covering(north.min(), north.max(), level.step) if len(north) else range(0)
             needs.append(hull(splines.coarser(needs[-1]), own))
         self._pyramid = pyramid = Pyramid(slab, layout, sources, self._own(self._given), needs[1:])
         self._stencils = [
-            Stencil(
+            (CurvatureStencil if gradients else Stencil)(
                 comm.team, potential, [planes.start, *(grid.start for grid in level.targets[1:])], level.step,
-                rows, places, projections,
+                rows, places, directions,
             )
             for level, potential, planes, rows in zip(layout.levels, pyramid.potentials, pyramid.planes, members)
             if len(rows)

@@ -51,7 +51,8 @@ class Pyramid:
                 cells = self._descent[-1].result
             if haves[number]:
                 self._descent += self._gaussians(number, cells, along_north[number])
-        self._ascent = [step for n in range(len(levels) - 1)[::-1] if needs[n] for step in self._prolongation(n, needs)]
+        chained = [n for n in range(len(levels) - 1)[::-1] if needs[n] and layout.is_chained(n)]
+        self._ascent = [step for n in chained for step in self._prolongation(n, needs)]
 
     def forward(self) -> None:
         for potential in self._idle:

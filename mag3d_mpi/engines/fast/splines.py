@@ -54,12 +54,14 @@ def coarser(grid: range) -> range:
     return range(-((_HALF - grid.start) // 2), (grid[-1] + _HALF) // 2 + 1) if grid else grid
 
 
-def values_and_slopes(places: Array, step: float) -> tuple[Array, Array, Array]:
-    """The first of the splines that cover each place, and their values and slopes there."""
+def values_and_slopes(places: Array, step: float, derivatives: int = 1) -> tuple[Array, ...]:
+    """The first of the splines that cover each place, their values there, and so many of their derivatives."""
     cell = np.floor(places / step)
     powers = np.vander(places / step - cell, ORDER, increasing=True)
-    slopes = powers[:, :-1] @ (_PIECES[1:] * np.arange(1, ORDER)[:, None] / step)
-    return cell.astype(np.int64) - _HALF + 1, powers @ _PIECES, slopes
+    pieces = [_PIECES]
+    for _ in range(derivatives):
+        pieces.append(pieces[-1][1:] * np.arange(1, len(pieces[-1]))[:, None] / step)
+    return cell.astype(np.int64) - _HALF + 1, *(powers[:, : len(factors)] @ factors for factors in pieces)
 
 
 def _band(first: Array, stop: Array, count: int) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from . import splines
 from .splines import ORDER
 
 _NORTH, _EAST, _DOWN, _DOWN_SLOPE = (LANES * n for n in range(4))
-_ROWS_AT_ONCE = 1 << 16
+ROWS_AT_ONCE = 1 << 16
 
 
 class Weights(NamedTuple):
@@ -25,6 +25,18 @@ class Weights(NamedTuple):
     rows: Index1
     corners: Index1
     weights: Single3
+
+
+def in_lanes(top: Array, weights: list[Array], depth: int) -> tuple[Array, list[Array]]:
+    """Weights down a column as SIMD values, which start on a cache line where they can, and end within the column."""
+    start = np.minimum(top - top % ORDER, depth - LANES)
+    lanes, spread = (
+        (top - start)[:, None] + np.arange(ORDER),
+        [np.zeros((len(top), LANES), np.float32) for _ in weights],
+    )
+    for values, result in zip(weights, spread):
+        np.put_along_axis(result, lanes, values, 1)
+    return start, spread
 
 
 class Stencil:
@@ -42,21 +54,17 @@ class Stencil:
     ) -> None:
         self._team, self._potential = team, potential
         corners, weights = np.empty((len(rows), 3), np.int64), aligned_zeros((len(rows), 4, LANES))
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            part = slice(start, start + ROWS_AT_ONCE)
             for axis in range(3):
                 first, values, slopes = splines.values_and_slopes(places[rows[part], axis], step)
                 corners[part, axis] = first - origin[axis]
                 slopes *= projections[rows[part], axis, None]
                 if axis < 2:
                     weights[part, axis, :ORDER], weights[part, axis, ORDER:] = values, slopes
-            # The lanes start on a cache line where they can, and always end within the column.
-            top = corners[part, 2]
-            start_lane = np.minimum(top - top % ORDER, potential.shape[2] - LANES)
-            lanes = (top - start_lane)[:, None] + np.arange(ORDER)
-            np.put_along_axis(weights[part, 2], lanes, values, 1)
-            np.put_along_axis(weights[part, 3], lanes, slopes, 1)
-            corners[part, 2] = start_lane
+            corners[part, 2], (weights[part, 2], weights[part, 3]) = in_lanes(
+                corners[part, 2], [values, slopes], potential.shape[2]
+            )
         self._weights = Weights(rows, corners @ (np.array(potential.strides) // potential.itemsize), weights)
         self._rounds = team.apart(corners[:, 0], corners[:, 0] + ORDER, np.full(len(rows), ORDER * ORDER))
 

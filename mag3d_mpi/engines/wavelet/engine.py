@@ -131,7 +131,7 @@ class WaveletEngine:
             *mesh.local_nodes,
             header.terrain.air_cells,
             survey.stations,
-            survey.projections,
+            survey.directions,
             header.sources,
         ]
         arrays += [basis.factors for basis in self._bases]

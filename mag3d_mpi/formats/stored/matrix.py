@@ -6,7 +6,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ...engines.header import CellWeights, Compression, MatrixHeader
+from ...datum import Named
+from ...engines.header import FAST, CellWeights, Compression, MatrixHeader
 from ...errors import InputError
 from ...mesh import Mesh
 from ...survey import Field, Survey
@@ -14,7 +15,8 @@ from ...terrain import Terrain
 from ..tokens import FilePath
 from . import container
 
-KIND, FORMAT_VERSION = "mag3d-mpi matrix", 2
+KIND, FORMAT_VERSION = "mag3d-mpi matrix", 3
+_NAMED_VERSION = 3  # the first whose rows may be gradients
 _MESH = "origin", "east", "north", "down"
 _MAKERS = {1: ("susceptibility", "magsen3d"), 3: ("vector", "mvisen")}
 
@@ -25,7 +27,8 @@ def writing_matrix(
 ) -> Iterator[container.Writer]:
     """Writes the job, and yields the file for the engine's own arrays."""
     terrain, survey = header.terrain, header.survey
-    with container.writing(path, KIND, version) as writer:
+    names = None if survey.components is None else survey.components.astype("S")
+    with container.writing(path, KIND, version if names is None else max(version, _NAMED_VERSION)) as writer:
         writer.describe(
             {
                 "components": header.components,
@@ -37,7 +40,7 @@ def writing_matrix(
             | ({"idir": survey.kind.idir} if survey.kind.idir > 2 else {})
         )
         arrays = {f"mesh/{name}": getattr(terrain.mesh, name) for name in _MESH} | vars(cells)
-        arrays |= {"air_cells": terrain.air_cells, "stations": survey.stations, "angles": survey.angles}
+        arrays |= {"air_cells": terrain.air_cells, "stations": survey.stations, "angles": survey.angles, "names": names}
         for name, values in arrays.items():
             if values is not None:
                 writer.put(name, values)
@@ -61,6 +64,7 @@ class MatrixFile:
             angles=get("angles"),
             amplitude=about["amplitude"],
             idir=about.get("idir", 1),
+            components=get("names").astype(str) if about.get("idir") == Named.idir else None,
         )
         self.header = MatrixHeader(
             Terrain(mesh, get("air_cells")),
@@ -81,8 +85,8 @@ class MatrixFile:
         """The same for a renamed or copied matrix, and different for any other."""
         rows = (
             ("columns", "values")
-            if self.reader.version == 1
+            if self.header.compression.wavelet != FAST
             else ("air_cells", "angles", *(f"mesh/{n}" for n in _MESH))
         )
-        names = "description", "weights", "stations", *rows
+        names = "description", "weights", "stations", *rows, *["names"] * (self.header.survey.codes is not None)
         return container.checksum(np.array([self.reader.stored_checksum(name) for name in names], "<u4"))

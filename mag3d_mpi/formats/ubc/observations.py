@@ -1,16 +1,18 @@
 """Files of scattered points: observations, locations, predicted data and topography."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...datum import COMPONENTS, NAMES, Named
 from ...mesh import FARTHEST, Array
 from ...survey import KINDS, LARGEST, MOST_DATA, SMALLEST, Field, Survey
 from ..atomic import replacing
 from ..digits import as_lines, decimal, scientific
 from ..nodata import no_data
-from ..tokens import FilePath, Line, Numbers, TextFile, to_number
+from ..tokens import FilePath, Line, Numbers, TextFile, to_number, word_number
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ class PointRows:
     field: Field | None = None
     angles: Array | None = None  # one pair, or a pair a row
     idir: int = 1  # the kind of datum
+    codes: Array | None = None  # each row's place in `datum.NAMES`
 
     @property
     def path(self) -> FilePath:
@@ -34,7 +37,7 @@ class PointRows:
 
     @property
     def data_column(self) -> int:
-        return 5 if self.angles is not None and self.angles.ndim == 2 else 3
+        return 5 if self.angles is not None and self.angles.ndim == 2 else 3 + (self.codes is not None)
 
     def require(self, column: int, good: Array, expected: str) -> None:
         if not good.all():
@@ -71,7 +74,8 @@ def read_survey(path: FilePath, require_data: bool = False) -> Survey:
             _warn_of_dummy(rows, column + 1, ~no_data(deviations), "as a deviation it takes the datum out of the fit")
         deviations = deviations if usable.all() else None
     assert rows.field
-    return Survey(rows.field, stations, data, deviations, rows.angles, idir=rows.idir)
+    components = None if rows.codes is None else NAMES[rows.codes]
+    return Survey(rows.field, stations, data, deviations, rows.angles, idir=rows.idir, components=components)
 
 
 def _warn_of_dummy(rows: PointRows, column: int, real: Array, effect: str) -> None:
@@ -124,32 +128,48 @@ def _observation_rows(file: TextFile, require_data: bool) -> PointRows:
     expected = "the anomaly's inclination and declination, then idir"
     line = file.line(expected)
     *shared_angles, given = [*line.numbers((2, 3), expected), 1][:3]
-    idir = line.whole(given, 0, max(KINDS), "idir 0 (a direction a datum), 1 (one direction) or 2 (amplitude)")
+    expected = "idir 0 (a direction a datum), 1 (one direction), 2 (amplitude) or 3 (named components)"
+    idir = line.whole(given, 0, max(KINDS), expected)
 
-    base, names = (5, f"{_PLACE}, inclination, declination") if idir == 0 else (3, _PLACE)
+    base, more = {0: (5, ", inclination, declination"), Named.idir: (4, ", component")}.get(idir, (3, ""))
+    words = list(COMPONENTS) if idir == Named.idir else []
     if require_data:
-        rows = _counted_rows(file, range(base + 2, base + 3), f"{names}, datum, deviation")
+        rows = _counted_rows(file, range(base + 2, base + 3), f"{_PLACE}{more}, datum, deviation", words)
     else:
-        rows = _counted_rows(file, range(base, base + 3), f"{names}, and at most datum, deviation")
+        rows = _counted_rows(file, range(base, base + 3), f"{_PLACE}{more}, and at most datum, deviation", words)
+    if words:
+        along_field = np.array([field.inclination, field.declination])
+        return PointRows(rows.numbers, rows.table, field, along_field, idir, _component_codes(rows))
     for column in range(3, base):
         rows.require(column, abs(rows.table[:, column]) <= 720, "an angle in degrees, not a dummy value")
     angles = rows.table[:, 3:5] if idir == 0 else np.array(shared_angles)
     return PointRows(rows.numbers, rows.table, field, angles, idir or 1)
 
 
-def _counted_rows(file: TextFile, widths: range, names: str) -> PointRows:
+def _component_codes(rows: PointRows) -> Array:
+    numbers = np.array([word_number(n) for n in range(len(NAMES))])
+    for column, values in enumerate(rows.table.T):
+        named = np.isin(values, numbers)
+        if column == 3:
+            rows.require(column, named, f"a component in column 4, as idir is 3: one of {', '.join(COMPONENTS)}")
+        elif named.any():
+            rows.line(int(named.argmax())).refuse(f"a component's name in column {column + 1}", "it in column 4 alone")
+    return np.searchsorted(numbers, rows.table[:, 3])
+
+
+def _counted_rows(file: TextFile, widths: range, names: str, words: Sequence[str] = ()) -> PointRows:
     expected = f"the number of rows, from 1 to {MOST_DATA:,}"
     line: Line = file.line(expected)
     count = line.integer(1, MOST_DATA, expected)
-    rows = _rows(file, count, widths, names)
+    rows = _rows(file, count, widths, names, words)
     if len(rows.table) != count:
         line.refuse(f"the count {count} above {len(rows.table)} rows", "them to agree")
     return rows
 
 
-def _rows(file: TextFile, most: int, widths: range, names: str) -> PointRows:
-    file.skip_titles(widths[0])
-    numbers = file.numbers(most * widths[-1], names)
+def _rows(file: TextFile, most: int, widths: range, names: str, words: Sequence[str] = ()) -> PointRows:
+    file.skip_titles(3 if words else widths[0])
+    numbers = file.numbers(most * widths[-1], names, words)
     return PointRows(numbers, numbers.table(widths, names))
 
 
@@ -165,7 +185,7 @@ def write_survey(path: FilePath, survey: Survey) -> None:
     )
     places = np.c_[survey.stations, survey.angles] if idir == 0 else survey.stations
     readings = [] if survey.data is None else [r for r in (survey.data, survey.deviations) if r is not None]
-    _write_rows(path, header, places, readings)
+    _write_rows(path, header, places, readings, survey.codes)
 
 
 def write_topography(path: FilePath, points: Array) -> None:
@@ -173,9 +193,12 @@ def write_topography(path: FilePath, points: Array) -> None:
     _write_rows(path, f"{len(points)}\n", np.asarray(points, float), [])
 
 
-def _write_rows(path: FilePath, header: str, places: Array, readings: list[Array]) -> None:
+def _write_rows(path: FilePath, header: str, places: Array, readings: list[Array], codes: Array | None = None) -> None:
+    names = np.frombuffer("".join(f"  {name:5}" for name in COMPONENTS).encode(), np.uint8).reshape(len(NAMES), -1)
     with replacing(path) as partial, partial.open("wb") as file:
         file.write(header.encode())
         for rows in (slice(start, start + _BLOCK) for start in range(0, len(places), _BLOCK)):
             columns = [*map(decimal, places[rows].T), *(scientific(values[rows], True) for values in readings)]
+            if codes is not None:
+                columns.insert(3, names[codes[rows]])
             file.write(as_lines(np.hstack(columns)))
