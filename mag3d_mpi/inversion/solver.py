@@ -49,7 +49,7 @@ class Bounds:
 
 
 def has_slowed(gains: list[float], share: float) -> bool:
-    """Whether as many iterations again, at the last one's gain, would add only this share (Nash and Sofer 1990)."""
+    """Whether as many iterations again, at the last one's gain, would add only this share."""
     return len(gains) > 2 and len(gains) * gains[-1] <= share * sum(gains)
 
 
