@@ -30,6 +30,8 @@ class Choices:
     floor: float | None
     percent: float | None
     cell: float | None
+    axes: str | None = None
+    gradient_floor: float | None = None
 
     @property
     def sets_deviations(self) -> bool:

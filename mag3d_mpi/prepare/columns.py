@@ -32,9 +32,11 @@ def requests(words: list[str], option: str) -> dict[str, str]:
     return pairs
 
 
-def choose_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:
-    """The column of each role that a survey's table fills."""
-    chosen = {role: _NONE if name == "none" else _column(table, name) for role, name in asked.items()}
+def choose_columns(table: Table, asked: dict[str, str], gradients: dict[str, int] | None = None) -> dict[str, int]:
+    """The column of each role that a survey's table fills. Those of its `gradients` are already known."""
+    asked = {role: name for role, name in asked.items() if role not in names.GRADIOMETER_ROLES}
+    chosen = {role: _NONE if name == "none" else named_column(table, name) for role, name in asked.items()}
+    chosen |= gradients or {}
     _refuse_lost_header(table, chosen)
     if not table.names and not chosen and table.width == len(_UNNAMED):
         chosen = {role: column for column, role in enumerate(_UNNAMED)}
@@ -50,15 +52,15 @@ def choose_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:
         chosen.pop("data", None)
     else:
         chosen = {role: column for role, column in chosen.items() if role not in BOREHOLE_ROLES}
-        if "data" not in chosen:
+        if "data" not in chosen and not (gradients and "data" in unwanted):
             chosen |= _channel(table, chosen)
-    _require(table, chosen, [] if "l1" in chosen else ["data"], "--columns")
+    _require(table, chosen, [] if "l1" in chosen or gradients else ["data"], "--columns")
     return chosen
 
 
 def topography_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:
     """By their names, or else the first three that are not a count of the rows."""
-    chosen = {"ground" if role == "elevation" else role: _column(table, name) for role, name in asked.items()}
+    chosen = {"ground" if role == "elevation" else role: named_column(table, name) for role, name in asked.items()}
     _refuse_lost_header(table, chosen, "--topo-columns")
     chosen = _with_places(table, chosen, "--topo-columns")
     chosen |= _by_name(table, chosen, "ground", "--topo-columns")
@@ -96,7 +98,7 @@ def hemisphere_column(table: Table, role: str, column: int) -> int | None:
     return None
 
 
-def _column(table: Table, name: str) -> int:
+def named_column(table: Table, name: str) -> int:
     found = [n for n, known in enumerate(table.names) if known.lower() == name.lower()]
     found = found or [n for n, known in enumerate(table.names) if names.plain(known) == names.plain(name) != ""]
     exact = [n for n in found if table.names[n] == name]
@@ -157,6 +159,8 @@ def _channel(table: Table, chosen: dict[str, int]) -> dict[str, int]:
     filled = [n for n in channels if table.holds_numbers(n)]
     if channels and not filled:
         table.top.refuse(f"no numbers in {table.label(channels[0])}", "readings, or --columns data=COLUMN")
+    if not filled and set(chosen) & set(names.GRADIENT_ROLES):
+        return {}
     if not filled:
         left = _spare_numbers(table, chosen) if table.names else []
         named = [n for n in left if names.match(table.names[n], "data")]

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..errors import InputError
 from ..mesh import Array, Mesh
 from ..survey import Field, Survey, unit_vector
 from ..terrain import Terrain
-from . import plausibility, readings
+from . import gradients, plausibility, readings
 from .choices import Choices
 from .design import design_mesh
 from .geography import Projection, field_of, igrf
@@ -20,8 +21,6 @@ from .places import place
 from .points import Points
 
 log = logging.getLogger(__name__)
-
-_DEFAULT_PERCENT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +40,9 @@ def import_survey(
     projection, surveys, topography = place(surveys, topography, choices)
     ground, surveys = find_ground(surveys, topography, choices)
     for points in surveys:
-        if "data" in points:
+        if "data" in points and "component" not in points:
             plausibility.check_spikes(points, "data", points["data"])
+    surveys = [gradients.with_courses(points) for points in surveys]
     if choices.spacing:
         surveys = [_thinned(points, choices.spacing) for points in surveys]
 
@@ -52,25 +52,31 @@ def import_survey(
     turn = projection.true_north(*middle) if projection else 0.0
     field, strength = _inducing_field(surveys, stations, projection, turn, choices)
     plausibility.check_field(field, projection.degrees(*middle[:, None])[1, 0] if projection else None)
-    angles, data, deviations = zip(*(_anomalies(points, field, strength, turn, choices) for points in surveys))
+    rows, measured = _data(
+        surveys, field, partial(_anomalies, field=field, strength=strength, turn=turn, choices=choices), turn, choices
+    )
 
     mesh = design_mesh(
-        stations,
-        ground.roughly,
-        choices.cell,
-        under,
-        partial(fits, Survey(field, stations, amplitude=surveys[0].amplitude)),
+        stations, ground.roughly, choices.cell, under, partial(fits, Survey(field, stations[rows], **measured))
     )
     points_of_ground = ground.topography(mesh, stations)
     terrain = Terrain.of(mesh, points_of_ground)
-    stations = lifted(terrain, stations, under)
-    if any("l1" in points for points in surveys):
-        stations = np.repeat(stations, np.concatenate([[3 if "l1" in p else 1] * len(p) for p in surveys]), axis=0)
-    survey = Survey(
-        field, stations, np.concatenate(data), np.concatenate(deviations), _joined(angles), surveys[0].amplitude
-    )
+    survey = Survey(field, lifted(terrain, stations, under)[rows], **measured)
     system = projection.system if projection else None
     return Imported(terrain, survey, points_of_ground, None if system is None else system.to_wkt())
+
+
+def _data(
+    surveys: list[Points], field: Field, anomalies: gradients.Anomalies, turn: float, choices: Choices
+) -> tuple[Array, dict[str, Any]]:
+    """Each datum's station, and what else a `Survey` takes."""
+    if any(map(gradients.has_components, surveys)):
+        rows, *named = gradients.named_readings(surveys, field, anomalies, turn, choices)
+        return rows, dict(zip(("components", "data", "deviations"), named))
+    angles, data, deviations = zip(*map(anomalies, surveys))
+    counts = np.repeat([3 if "l1" in points else 1 for points in surveys], list(map(len, surveys)))
+    measured = {"data": np.concatenate(data), "deviations": np.concatenate(deviations), "angles": _joined(angles)}
+    return np.repeat(np.arange(len(counts)), counts), measured | {"amplitude": surveys[0].amplitude}
 
 
 def _stations(points: Points) -> Array:
@@ -166,9 +172,4 @@ def _deviations(points: Points, data: Array, choices: Choices) -> Array:
     if "deviation" in points:
         return np.repeat(points["deviation"], len(data) // len(points))
     floor = readings.default_floor(data) if choices.floor is None else choices.floor
-    percent = _DEFAULT_PERCENT if choices.percent is None else choices.percent
-    deviations = floor + percent / 100 * abs(data)
-    log.info("standard deviations: %g nT + %g%%", floor, percent)
-    if not deviations.all():
-        raise InputError("some standard deviations would be zero; give a positive --floor")
-    return np.asarray(deviations)
+    return readings.deviations(data, floor, choices.percent)

@@ -2,6 +2,8 @@
 
 import re
 
+from ..datum import GRADIENTS
+
 # Earlier names win.
 ROLES = {
     "east": "easting eastings east x e utme utmx mgae rechtswert este",
@@ -24,6 +26,10 @@ ROLES = {
     "l2": "l2 b2 bv",
     "l3": "l3 b3 ba",
 }
+# `gradient_columns` knows these by their many names. `gradients=none` leaves them all out.
+GRADIENT_ROLES = *GRADIENTS, "along", "across"
+GRADIOMETER_ROLES = *GRADIENT_ROLES, "heading", "gradients"
+ROLES |= {role: role for role in GRADIOMETER_ROLES}
 # Words that say which datum or version a column is, and nothing of its role.
 _QUALIFIER = (
     r"wgs\d{0,2}|nad\d\d|gda\d{0,4}|agd\d\d|ed50|etrs\d{0,2}|sirgas\d{0,4}|(?:mga|amg|utm|mtm|epsg)\d{0,5}[ns]?"

@@ -1,12 +1,18 @@
 """From raw readings to anomalies."""
 
+import logging
+
 import numpy as np
 
+from ..errors import InputError
 from ..mesh import Array
+
+log = logging.getLogger(__name__)
 
 # The (inclination, declination) of the east, north and down components.
 COMPONENT_ANGLES = np.array([[0.0, 90.0], [0.0, 0.0], [90.0, 0.0]])
 _TREND_SAMPLE = 200_000
+_DEFAULT_PERCENT = 2.0
 
 
 def thinned(stations: Array, spacing: float) -> Array:
@@ -68,5 +74,17 @@ def robust_spread(data: Array) -> float:
     return float(data[abs(data - (low + high) / 2) <= 3.5 * (high - low)].std())
 
 
-def default_floor(data: Array) -> float:
-    return max(float(f"{0.05 * robust_spread(data):.2g}"), 1.0)
+def default_floor(data: Array, least: float = 1.0) -> float:
+    return max(float(f"{0.05 * robust_spread(data):.2g}"), least)
+
+
+def deviations(
+    data: Array, floor: float, percent: float | None, which: str = "", unit: str = "nT", option: str = "--floor"
+) -> Array:
+    """A floor plus a percentage of each datum. The words are for the messages."""
+    percent = _DEFAULT_PERCENT if percent is None else percent
+    found = floor + percent / 100 * abs(data)
+    log.info("standard deviations%s: %g %s + %g%%", which, floor, unit, percent)
+    if not found.all():
+        raise InputError(f"some standard deviations{which} would be zero; give a positive {option}")
+    return np.asarray(found)

@@ -20,7 +20,7 @@ from ..formats.text import FilePath
 from ..formats.ubc.observations import PointRows
 from ..mesh import FARTHEST, Array
 from ..survey import LARGEST
-from . import names, units
+from . import gradient_columns, names, units
 from .choices import Choices
 from .columns import PLACE_PAIRS, choose_columns, hemisphere_column, requests, topography_columns
 from .geography import WGS_84
@@ -74,14 +74,16 @@ def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
     if isinstance(source, PointRows):
         return _ubc_survey(source, stated, choices)
     asked = requests(choices.columns, "--columns")
-    chosen = choose_columns(source, asked)
-    if choices.sets_deviations:
+    gradients = gradient_columns.gradient_columns(source, asked, choices.axes)
+    chosen = choose_columns(source, asked, {role: found.column for role, found in gradients.items()})
+    if choices.sets_deviations or not {"data", "l1"} & set(chosen):
         chosen.pop("deviation", None)
     # Gaps in a column that only serves a check must cost no rows.
     spare = {"longitude", "latitude"} if "east" in chosen else set()
     spare |= {"radar"} if "elevation" in chosen and (has_ground or "ground" in chosen) else set()
     spare |= {"ground"} if has_ground else set()
     points = _table_points(source, chosen, spare, stated, choices)
+    points = points.having(**{role: -points[role] for role, found in gradients.items() if found.sign < 0})
     return replace(points, labels={role: source.label(n) for role, n in chosen.items() if role not in asked})
 
 
@@ -125,7 +127,7 @@ def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated:
     if unused := [table.label(n) for n in range(table.width) if n not in (*chosen.values(), *letters.values())]:
         log.info("not used: %s", ", ".join(unused[:40]) + f" and {len(unused) - 40} more" * (len(unused) > 40))
     written = {
-        role: f"{names.stated_unit(table.names[n]) if table.names else ''} {table.units[n]}".strip()
+        role: f"{_unit_in_name(table.names[n], role) if table.names else ''} {table.units[n]}".strip()
         for role, n in chosen.items()
     }
     factors = stated.factors(written, lambda role: f"{table.path}: {table.label(chosen[role])}")
@@ -154,6 +156,10 @@ def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated:
     )
 
 
+def _unit_in_name(name: str, role: str) -> str:
+    return (gradient_columns if role in names.GRADIENT_ROLES else names).stated_unit(name)  # type: ignore[no-any-return]
+
+
 def _signed(points: Points, role: str, named_negative: bool) -> Points:
     """With the hemisphere that a column of letters or the header gives."""
     values, signs = points[role], points.columns.get(f"{role} sign")
@@ -175,6 +181,7 @@ def _ubc_survey(rows: PointRows, stated: _Units, choices: Choices) -> Points:
     if choices.sets_deviations:
         readings.pop("deviation", None)
     columns = dict(zip(("east", "north", "elevation"), rows.table.T), **readings, line=rows.numbers.lines)
+    columns |= {} if rows.codes is None else {"component": rows.codes}
     log.info("%s: UBC observations", rows.path)
     points = Points(
         rows.path, columns, system=_job_system(rows.path), inducing=rows.field, amplitude=rows.idir == Amplitude.idir
@@ -213,7 +220,7 @@ def _real(
     """Without the rows that lack a reading in any column but the `spare` ones, and in our units."""
     columns, gaps = Columns(), Columns()
     for role, values in points.columns.items():
-        if role in ("line", "inclination", "declination"):
+        if role in ("line", "inclination", "declination", "component"):
             continue
         computed = points.gridded and role in PLACE_PAIRS[0]
         empty = (

@@ -71,6 +71,8 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--spacing", type=_LENGTH, help="thin the lines to about one station in this many metres")
     add("--floor", type=_number(0, 1e9), help="deviation floor in nT (default: 5%% of the data's spread, at least 1)")
     add("--percent", type=_number(0, 100), help="deviation as a percentage of each datum (default: 2)")
+    add("--gradient-floor", type=_number(0, 1e9), help="the floor in nT/m (default: 5%% of each gradient's spread)")
+    add("--axes", help="where the x, y and z of gradients' names point: end, ned, enu and so on (default: end)")
     add("--cell", type=_LENGTH, help="core cell width in metres (default: from the station spacing)")
     add("--engine", type=str.lower, default="auto", help="FAST, wavelet or a wavelet's name (default: the quicker)")
     add("--vector", action="store_true", help="invert for the magnetic vector")
@@ -117,6 +119,7 @@ def _export_options(add: Callable[..., Any]) -> None:
 
 def _example_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path("example"), help="default: example")
+    add("--gradients", action="store_true", help="the three gradients of the total field, in place of the field")
     add("--remanent", action="store_true", help="bodies magnetized against the field, set up for both inversions")
     add("--force", action="store_true", help="overwrite input files already in that folder")
 

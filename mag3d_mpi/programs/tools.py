@@ -18,7 +18,7 @@ def example(options: Namespace) -> None:
     from ..api.modelling import forward
     from ..prepare.examples import example_job
 
-    example_job(options.remanent, forward).write(options.folder, options.force)
+    example_job(options.remanent, forward, options.gradients).write(options.folder, options.force)
 
 
 def machinefile(options: Namespace) -> None:

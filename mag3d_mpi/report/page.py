@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..datum import NAMES
 from ..formats.atomic import write_text
 from ..mesh import Array, Mesh
 from ..version import VERSION
@@ -58,6 +59,9 @@ def _summary(run: Run) -> list[tuple[str, str]]:
         rows.append(("Model", f"{run.model_name}, {np.nanmin(run.values):.3g} to {np.nanmax(run.values):.3g} SI"))
     if (residuals := run.residuals) is not None:
         rows.append(("Misfit", f"{residuals @ residuals:.5g}, or {np.mean(residuals**2):.3g} per datum"))
+        if run.survey and (names := run.survey.components) is not None:
+            each = (f"{name} {np.mean(residuals[names == name] ** 2):.2f}" for name in NAMES if name in names)
+            rows.append(("Misfit per datum of each component", ", ".join(each)))
     if run.history:
         rows.append(("State", f"{run.history.ending or 'not finished'}, after {len(run.history.table)} iterations"))
     return rows

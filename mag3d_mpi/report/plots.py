@@ -71,7 +71,7 @@ def _profiles(holes: dict[str, list[views.Profile]]) -> Figure:
             ]
             for (data, style), label in zip(lines, (profile.component, None)):
                 axes.plot(data, profile.elevations, style, color=f"C{n}", label=label)
-        axes.set(title=name, xlabel="nT: observed dots, predicted lines", ylabel=_AXES[2])
+        axes.set(title=name, xlabel=f"{profiles[0].unit}: observed dots, predicted lines", ylabel=_AXES[2])
         axes.legend()
     return figure
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..datum import GRADIENTS, NAMES
 from ..mesh import Array, Mesh
 from .run import Run, air_above
 
@@ -62,6 +63,7 @@ class Profile:
     elevations: Array
     observed: Array | None
     predicted: Array | None
+    unit: str = "nT"
 
 
 def core_of(mesh: Mesh) -> tuple[slice, slice]:
@@ -89,9 +91,11 @@ def colour_range(run: Run) -> tuple[float, float]:
 
 
 def _components(run: Run, chosen: Array) -> list[tuple[str, Array]]:
-    """The chosen data by their direction, the commonest first."""
+    """The chosen data by their names, or else by their direction, the commonest first."""
     assert run.survey
     survey, field = run.survey, run.survey.field
+    if survey.codes is not None:
+        return [(str(NAMES[code]), chosen[survey.codes[chosen] == code]) for code in np.unique(survey.codes[chosen])]
     angles = np.broadcast_to(survey.angles, (len(survey), 2))[chosen].round(1)
     # As complex numbers the pairs sort many times quicker than as rows.
     distinct, which, counts = np.unique(angles @ (1, 1j), return_inverse=True, return_counts=True)
@@ -121,8 +125,8 @@ def _underground(run: Run) -> Array:
 def data_maps(run: Run) -> list[DataMap]:
     if run.survey is None:
         return []
-    maps = []
-    for component, rows in _components(run, np.flatnonzero(~_underground(run)))[:_MOST_MAPS]:
+    maps, named, residuals = [], run.survey.codes is not None, run.residuals
+    for component, rows in _components(run, np.flatnonzero(~_underground(run)))[: None if named else _MOST_MAPS]:
         plan = run.survey.stations[rows, :2]
         margin = _MARGIN * max(np.ptp(plan, axis=0).max(), run.mesh.east.min())
         limit = max(
@@ -133,14 +137,15 @@ def data_maps(run: Run) -> list[DataMap]:
             ),
             default=1,
         )
-        layers = []
+        layers, own = [], "nT/m" if component in GRADIENTS else "nT"
+        misfit = f" (misfit {np.mean(residuals[rows] ** 2):.2f})" if named and residuals is not None else ""
         for title, unit, values in (
-            ("Observed", "nT", run.survey.data),
-            ("Predicted", "nT", run.predicted),
-            ("Normalized residual", "standard deviations", run.residuals),
+            ("Observed", own, run.survey.data),
+            ("Predicted", own, run.predicted),
+            ("Normalized residual" + misfit, "standard deviations", residuals),
         ):
             if values is not None:
-                scale = limit if unit == "nT" else max(float(np.quantile(abs(values[rows]), 0.99)), 3)
+                scale = limit if unit == own else max(float(np.quantile(abs(values[rows]), 0.99)), 3)
                 layers.append(Layer(title, unit, values[rows], float(scale) or 1.0))
         maps.append(DataMap(component, plan, margin, layers))
     return [found for found in maps if found.layers]
@@ -158,18 +163,20 @@ def borehole_profiles(run: Run) -> dict[str, list[Profile]]:
     step = np.median(tree.query(places, 2)[0][:, 1]) if len(places) > 1 else 0
     pairs = tree.query_pairs(2.5 * step, output_type="ndarray")
     count, labels = csgraph.connected_components(coo_array((np.ones(len(pairs)), pairs.T), (len(places),) * 2), False)
-    holes = {}
+    holes: dict[str, list[Profile]] = {}
     for label in np.argsort(-np.bincount(labels), kind="stable")[: min(count, _MOST_HOLES)]:
         inside = rows[labels[which.ravel()] == label]
         inside = inside[np.argsort(-run.survey.stations[inside, 2], kind="stable")]
-        holes["Hole at {:.0f} E, {:.0f} N".format(*run.survey.stations[inside[0]])] = [
-            Profile(
-                name,
-                run.survey.stations[part, 2],
-                *(None if data is None else data[part] for data in (run.survey.data, run.predicted)),
-            )
-            for name, part in _components(run, inside)[:6]
-        ]
+        title, gradients = (
+            "Hole at {:.0f} E, {:.0f} N".format(*run.survey.stations[inside[0]]),
+            run.survey.gradients[inside],
+        )
+        for kind, unit, alike in ("", "nT", inside[~gradients]), (", gradients", "nT/m", inside[gradients]):
+            for name, part in _components(run, alike)[: None if kind else 6] if len(alike) else ():
+                readings = [None if data is None else data[part] for data in (run.survey.data, run.predicted)]
+                holes.setdefault(title + kind, []).append(
+                    Profile(name, run.survey.stations[part, 2], readings[0], readings[1], unit)
+                )
     return holes
 
 

@@ -1,10 +1,10 @@
 // Borehole profiles, the residuals' histogram and the convergence.
 function drawHole({ name, profiles }) {
   const traces = profiles.flatMap(({ component, elevations, observed, predicted }, n) => [
-    { x: observed, y: elevations, mode: "markers", marker: { color: LINES[n] }, name: component, legendgroup: component },
-    { x: predicted, y: elevations, mode: "lines", line: { color: LINES[n] }, name: component, legendgroup: component, showlegend: !observed },
+    { x: observed, y: elevations, mode: "markers", marker: { color: LINES[n % LINES.length] }, name: component, legendgroup: component },
+    { x: predicted, y: elevations, mode: "lines", line: { color: LINES[n % LINES.length] }, name: component, legendgroup: component, showlegend: !observed },
   ]);
-  const layout = { xaxis: axis("nT: observed dots, predicted lines"), yaxis: axis(AXES[2]) };
+  const layout = { xaxis: axis(`${profiles[0].unit}: observed dots, predicted lines`), yaxis: axis(AXES[2]) };
   plot(document.getElementById("holes"), name, traces.filter((trace) => trace.x), layout);
 }
 
