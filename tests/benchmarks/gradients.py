@@ -27,9 +27,9 @@ def site():
 
 
 def cpu_seconds(work, *arguments, **options):
-    """The least of three runs."""
+    """The least of five runs."""
     times = []
-    for _ in range(3):
+    for _ in range(5):
         start = time.process_time()
         work(*arguments, **options)
         times.append(time.process_time() - start)
@@ -45,7 +45,7 @@ def cost():
         fast = mag.build_sensitivity(mesh, every, weights=weights, wavelet="FAST", threads=1)
         seconds = (
             cpu_seconds(mag.forward, mesh, few, model, threads=1),
-            cpu_seconds(mag.build_sensitivity, mesh, few, weights=mag.cell_weights(mesh, few), threads=1),
+            cpu_seconds(mag.build_sensitivity, mesh, few, weights=mag.cell_weights(mesh, few, threads=1), threads=1),
             cpu_seconds(mag.build_sensitivity, mesh, every, weights=weights, wavelet="FAST", threads=1),
             cpu_seconds(lambda matrix: [matrix.T @ (matrix @ model) for _ in range(5)], fast) / 5,
         )

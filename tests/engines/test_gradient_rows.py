@@ -93,7 +93,8 @@ def inverted(mesh, names, true, **options):
     clean = mag.forward(mesh, survey, true)
     deviations = np.tile(0.03 * clean.reshape(-1, len(names)).std(axis=0), 81)
     survey = survey.with_data(clean + np.random.default_rng(0).normal(0, deviations), deviations)
-    return survey, mag.invert(mag.build_sensitivity(mesh, survey, **options), survey)
+    invert = mag.invert_vector if options.get("vector") else mag.invert
+    return survey, invert(mag.build_sensitivity(mesh, survey, **options), survey)
 
 
 @pytest.mark.parametrize(

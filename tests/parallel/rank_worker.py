@@ -16,7 +16,9 @@ def figures(comm, stations):
     long = jobs.small_mesh(3, 150, 4)  # the fine levels reach only a rank's neighbours
     lines = jobs.grid_survey(long, 5 * stations, amplitude=True)
     lines = mag.Survey(jobs.FIELD, np.r_[lines.stations[stations * 20 :], [long.origin + 3000]], amplitude=True)
+    tensor = jobs.every_component(lines.stations[::4], ["bed", "tmi", "tmi_n"])
     for name, matrix in {
+        "FAST gradients": mag.build_sensitivity(long, tensor, wavelet="FAST", topography=jobs.slope(long), comm=comm),
         "FAST": mag.build_sensitivity(mesh, survey, wavelet="FAST", comm=comm),
         "FAST long": mag.build_sensitivity(
             long, lines, vector=True, wavelet="FAST", topography=jobs.slope(long), comm=comm
@@ -28,6 +30,7 @@ def figures(comm, stations):
         found[f"{name} forward"] = matrix @ random.random(matrix.shape[1])
         found[f"{name} normal"] = matrix.T @ found[f"{name} forward"]
     found["exact"] = mag.forward(mesh, survey, random.random(mesh.size), comm=comm)
+    found["exact gradients"] = mag.forward(long, tensor, random.random(long.size), comm=comm)
     return found
 
 

@@ -14,6 +14,7 @@ from ...mesh import Array
 from ...parallel.threads import Team
 from ...physics.stations import Receivers, run_starts
 from . import splines
+from .layout import Level
 from .splines import ORDER
 from .stencil import ROWS_AT_ONCE, in_lanes
 
@@ -41,7 +42,7 @@ class CurvatureStencil:
         team: Team,
         potential: Array,
         origin: list[int],
-        step: float,
+        level: Level,
         rows: Array,
         places: Array,
         directions: Array,
@@ -54,7 +55,7 @@ class CurvatureStencil:
             part = slice(start, start + ROWS_AT_ONCE)
             for axis, at in enumerate((_NORTH, _EAST, _DOWN)):
                 along = receivers.places[starts[part], axis]
-                first, *kinds = splines.values_and_slopes(along, step, 2)
+                first, *kinds = splines.values_and_slopes(along, level.step_along(axis), 2)
                 first -= origin[axis]
                 if axis == 2:
                     first, kinds = in_lanes(first, kinds, potential.shape[2])

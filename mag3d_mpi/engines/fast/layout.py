@@ -37,6 +37,7 @@ class Precision(NamedTuple):
     reach: float
     error: float
     chain: int = 1000
+    flattening: float = 1.0  # the grid's step down, over its step in plan
 
     @property
     def ratio(self) -> float:
@@ -48,9 +49,9 @@ class Precision(NamedTuple):
 
 
 STANDARD, FINE = Precision(2, 0.6, 5.25, 6e-4), Precision(3, 0.4, 6.0, 1e-5)
-# One more derivative magnifies every error. It also magnifies the rounding of a wide level's large potential on a
-# fine grid, so the stations read several grids.
-FOR_GRADIENTS = {STANDARD: Precision(3, 0.5, 5.75, 6e-4, 4), FINE: Precision(4, 0.33, 6.5, 3e-5, 2)}
+# One more derivative magnifies every error, and most that of a flat layer, whose own gradient is nearly zero. It also
+# magnifies the rounding of a wide level's large potential on a fine grid, so the stations read several grids.
+FOR_GRADIENTS = {STANDARD: Precision(3, 0.52, 6.1, 8e-4, 3, 0.6), FINE: Precision(4, 0.36, 6.5, 3e-5, 2, 0.7)}
 
 
 class Work(NamedTuple):
@@ -111,6 +112,10 @@ class Level(NamedTuple):
     widths: list[float]
     weights: list[float]
     targets: list[range]
+    flattening: float = 1.0
+
+    def step_along(self, axis: int) -> float:
+        return self.step * self.flattening if axis == 2 else self.step
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,9 +158,10 @@ class Layout:
         for number in range(count):
             widths = [self.width * 2**number * precision.ratio**term for term in range(precision.terms)]
             step, targets = precision.step * widths[0], [coarser(grid) for grid in targets]
+            level = Level(step, widths, [precision.weight(width) for width in widths], targets, precision.flattening)
             for axis, ends in enumerate(self.geometry.box_within(precision.reach * widths[-1])):
-                targets[axis] = hull(targets[axis], covering(*ends, step))
-            levels.append(Level(step, widths, [precision.weight(width) for width in widths], targets))
+                targets[axis] = hull(targets[axis], covering(*ends, level.step_along(axis)))
+            levels.append(level)
         levels[-1].weights[-1] /= 1 - precision.ratio**-3  # the widest stands in for all that are wider
         return levels
 

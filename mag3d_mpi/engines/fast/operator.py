@@ -63,7 +63,7 @@ class FastOperator:
         self._pyramid = pyramid = Pyramid(slab, layout, sources, self._own(self._given), needs[1:])
         self._stencils = [
             (CurvatureStencil if gradients else Stencil)(
-                comm.team, potential, [planes.start, *(grid.start for grid in level.targets[1:])], level.step,
+                comm.team, potential, [planes.start, *(grid.start for grid in level.targets[1:])], level,
                 rows, places, directions,
             )
             for level, potential, planes, rows in zip(layout.levels, pyramid.potentials, pyramid.planes, members)

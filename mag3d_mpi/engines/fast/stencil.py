@@ -10,6 +10,7 @@ from ...compiled.lanes import filled, item, lane_sum, load, store
 from ...mesh import Array
 from ...parallel.threads import Team
 from . import splines
+from .layout import Level
 from .splines import ORDER
 
 _NORTH, _EAST, _DOWN, _DOWN_SLOPE = (LANES * n for n in range(4))
@@ -47,7 +48,7 @@ class Stencil:
         team: Team,
         potential: Array,
         origin: list[int],
-        step: float,
+        level: Level,
         rows: Array,
         places: Array,
         projections: Array,
@@ -57,7 +58,7 @@ class Stencil:
         for start in range(0, len(rows), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
             for axis in range(3):
-                first, values, slopes = splines.values_and_slopes(places[rows[part], axis], step)
+                first, values, slopes = splines.values_and_slopes(places[rows[part], axis], level.step_along(axis))
                 corners[part, axis] = first - origin[axis]
                 slopes *= projections[rows[part], axis, None]
                 if axis < 2:
