@@ -138,10 +138,6 @@ class Survey:
         return np.zeros(len(self), bool) if self.codes is None else np.isin(NAMES, GRADIENTS)[self.codes]
 
     @property
-    def only_gradients(self) -> bool:
-        return bool(self.gradients.all())
-
-    @property
     def amplitude(self) -> bool:
         return self.kind.idir == Amplitude.idir
 

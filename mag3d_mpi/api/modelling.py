@@ -58,5 +58,4 @@ def cell_weights(
     ranks, weighting = communicator(comm, threads), Weighting(kind, exponent, offset)
     with logging_once(ranks):
         terrain = Terrain.of(mesh, topography)
-        weights = make_weights(ranks, terrain, survey.stations, weighting, survey.only_gradients)
-        return np.ravel(ranks.broadcast(weights))  # type: ignore[arg-type]
+        return np.ravel(ranks.broadcast(make_weights(ranks, terrain, survey.stations, weighting)))  # type: ignore[arg-type]

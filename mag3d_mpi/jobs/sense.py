@@ -78,7 +78,7 @@ def _cell_weights(
     comm: Communicator, header: MatrixHeader, weights: Weighting | Callable[[], Array] | None
 ) -> Array | None:
     if isinstance(weights, Weighting):
-        return make_weights(comm, header.terrain, header.survey.stations, weights, header.survey.only_gradients)
+        return make_weights(comm, header.terrain, header.survey.stations, weights)
     if weights is None:
         log.warning("without weights, the inversion will put all of the susceptibility next to the stations")
 

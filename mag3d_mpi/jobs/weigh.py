@@ -29,19 +29,15 @@ def require_suitable(weighting: Weighting, terrain: Terrain, stations: Array) ->
         )
 
 
-def make_weights(
-    comm: Communicator, terrain: Terrain, stations: Array, weighting: Weighting, gradients: bool = False
-) -> Array | None:
-    """Weights that peak at 1, and are zero in the air. A survey of only `gradients` decays faster."""
+def make_weights(comm: Communicator, terrain: Terrain, stations: Array, weighting: Weighting) -> Array | None:
+    """Weights that peak at 1, and are zero in the air."""
     require_suitable(weighting, terrain, stations)
     need = _BYTES_A_CELL * terrain.mesh.size * (comm.is_root + 1 / comm.size)
     comm.require_memory(need, "weighing the cells", "use fewer cells, or a first host with more memory")
-    exponent = float(
-        (2 if weighting.gravity else 4 if gradients else 3) if weighting.exponent is None else weighting.exponent
-    )
+    exponent = float((2 if weighting.gravity else 3) if weighting.exponent is None else weighting.exponent)
     chosen = "chosen by default" if weighting.offset is None else "as given"
     if weighting.kind == "depth":
-        offset = weighting.offset or fit_depth_offset(terrain, stations, exponent, weighting.gravity, gradients)
+        offset = weighting.offset or fit_depth_offset(terrain, stations, exponent, weighting.gravity)
         log.info("depth weights: exponent %g, z0 %.6g m, %s", exponent, offset, chosen)
         weights = depth_weights(terrain, exponent, offset) if comm.is_root else None
     else:
@@ -63,12 +59,17 @@ def _normalized(weights: Array | None, terrain: Terrain) -> Array:
     return np.asarray(weights / weights.max())
 
 
-def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, rough: bool) -> Array:
+def sensitivity_sums(
+    comm: Communicator, header: MatrixHeader, sources: Array, rough: bool, as_fields: bool = False
+) -> Array:
+    """With `as_fields`, a gradient counts as the component of the field that it is the gradient of."""
     from ..engines.direct.weights import CLOSE, ROUGH, sensitivity_moments
 
     prepare_kernels(comm)
     terrain, slab = header.terrain, Slab(comm, header.terrain.mesh)
-    sums = sensitivity_moments(slab, terrain, Receivers.of(terrain, header.survey), sources, ROUGH if rough else CLOSE)
+    receivers = Receivers.of(terrain, header.survey)
+    receivers = receivers._replace(directions=header.survey.projections) if as_fields else receivers
+    sums = sensitivity_moments(slab, terrain, receivers, sources, ROUGH if rough else CLOSE)
     sums *= terrain.ground(slab.planes)
     sums[:3] *= header.survey.field.strength
     return sums
@@ -77,7 +78,10 @@ def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, r
 def vector_weights(comm: Communicator, header: MatrixHeader, rough: bool) -> tuple[CellWeights | None, Array]:
     """A vector matrix's weights, and the mean |G| / V for magnetization east, north and down."""
     slab, frame = Slab(comm, header.terrain.mesh), header.survey.field.frame
-    moments = sensitivity_sums(comm, header, np.eye(3), rough)
+    # Weights that followed the gradients' own faster decay would put a body far too deep.
+    moments = sensitivity_sums(comm, header, np.eye(3), rough, as_fields=True)
+    if header.survey.gradients.any():
+        moments[:3] = sensitivity_sums(comm, header, np.eye(3), rough)[:3]
     turn = [
         [frame[p, a] * frame[q, b] + (a != b) * frame[p, b] * frame[q, a] for a, b in GRAM_PAIRS] for p, q in GRAM_PAIRS
     ]

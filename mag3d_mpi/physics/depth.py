@@ -22,9 +22,7 @@ def depth_weights(terrain: Terrain, exponent: float, offset: float) -> Array:
     return np.asarray(profiles[which.reshape(terrain.air_cells.shape)])
 
 
-def fit_depth_offset(
-    terrain: Terrain, stations: Array, exponent: float, gravity: bool, gradients: bool = False
-) -> float:
+def fit_depth_offset(terrain: Terrain, stations: Array, exponent: float, gravity: bool) -> float:
     """The z0 that best matches, in logarithm, the kernel down a core column under a typical station."""
     mesh = terrain.mesh
     nodes = mesh.local_nodes[2]
@@ -36,13 +34,11 @@ def fit_depth_offset(
     a, b, z = np.median(mesh.east[i]) / 2, np.median(mesh.north[j]) / 2, depths + height
 
     # On a prism's axis, the vertical field is the difference of its ends' solid angles,
-    # the vertical attraction that of their potentials, and the vertical gradient that of the angles' slopes.
+    # and the vertical attraction that of their potentials.
     r = np.sqrt(a * a + b * b + z * z)
     ends = np.arctan2(a * b, z * r)
     if gravity:
         ends = a * np.arcsinh(b / np.hypot(a, z)) + b * np.arcsinh(a / np.hypot(b, z)) - z * ends
-    elif gradients:
-        ends = a * b * (r * r + z * z) / (r * (a * a + z * z) * (b * b + z * z))
     kernel = np.log(np.maximum(-np.diff(ends) / np.diff(depths), 1e-300))
 
     low, high = 0.01 * mesh.smallest_side, 10 * (height + a + b + depths[1])

@@ -70,4 +70,4 @@ def _read(comm: Communicator, job: Path) -> tuple[MatrixHeader, Array | None]:
         if isinstance(source, Path) and source.is_file():
             return header, read_cell_weights(source, header.terrain)
     weighting = source.weighting if isinstance(source, WeightControl) else Weighting()
-    return header, make_weights(comm, header.terrain, header.survey.stations, weighting, header.survey.only_gradients)
+    return header, make_weights(comm, header.terrain, header.survey.stations, weighting)

@@ -18,23 +18,23 @@ from .site import read_site, read_terrain
 
 def pfweight(comm: Communicator, control: Path) -> None:
     with phase("reading"):
-        terrain, stations, weighting, gradients = comm.from_root(lambda: _read(control))
+        terrain, stations, weighting = comm.from_root(lambda: _read(control))
     with phase("weights"):
-        weights = make_weights(comm, terrain, stations, weighting, gradients)
+        weights = make_weights(comm, terrain, stations, weighting)
     with phase("writing"):
         name = f"{weighting.kind}_weight.txt"
         comm.use_on_root(weights, lambda values: write_model(name, values, terrain.ground(), AIR_WEIGHT))
 
 
-def _read(path: Path) -> tuple[Terrain, Array, Weighting, bool]:
+def _read(path: Path) -> tuple[Terrain, Array, Weighting]:
     control = read_weight_control(read_control(path))
-    site, gradients = control.site, False
+    site = control.site
     if control.weighting.gravity:
         stations, terrain = read_gravity_stations(site.observations), read_terrain(site.mesh, site.topography)
         review_stations(terrain, stations)
     else:
         terrain, survey = read_site(site)
-        stations, gradients = survey.stations, survey.only_gradients
+        stations = survey.stations
     with control.line.blamed():
         require_suitable(control.weighting, terrain, stations)
-    return terrain, stations, control.weighting, gradients
+    return terrain, stations, control.weighting

@@ -72,22 +72,26 @@ def depth():
     mesh = problems.centred_mesh(across, across, problems.padded(25, 18, 1.4, 3, False))
     stations, tops = problems.grid(380, 380, (20, 20), 30), (50, 100, 150)
     print(f"{'block centre':32}", *(f"{top + 50:6}" for top in tops))
-    for names, exponent in (
-        (["tmi"], None), (TOTAL_FIELD_GRADIENTS, 3), (TOTAL_FIELD_GRADIENTS, None), (TENSOR, None),
-        (["tmi", *TOTAL_FIELD_GRADIENTS], None), (["tmi", *TOTAL_FIELD_GRADIENTS], 4),
+    for names, exponent, vector in (
+        (["tmi"], None, False), (TOTAL_FIELD_GRADIENTS, None, False), (TENSOR, None, False),
+        (["tmi", *TOTAL_FIELD_GRADIENTS], None, False), (TOTAL_FIELD_GRADIENTS, 4, False),
+        (["tmi"], None, True), (TOTAL_FIELD_GRADIENTS, None, True),
     ):  # fmt: skip
         survey, depths = survey_of(stations, names), []
-        weights = mag.cell_weights(mesh, survey, exponent=exponent, threads=1)
-        matrix = mag.build_sensitivity(mesh, survey, weights=weights, wavelet="FAST", threads=1)
+        weights = None if vector else mag.cell_weights(mesh, survey, exponent=exponent, threads=1)
+        matrix = mag.build_sensitivity(mesh, survey, vector=vector, weights=weights, wavelet="FAST", threads=1)
         for top in tops:
             clean = mag.forward(
                 mesh, survey, block_model(mesh, 0, np.array([[-50, 50, -50, 50, -top, -top - 100, 0.05]]))
             )
             deviations = np.tile(0.05 * clean.reshape(-1, len(names)).std(axis=0), len(stations)) + 0.02 * abs(clean)
             data = survey.with_data(clean + np.random.default_rng(0).normal(0, deviations), deviations)
-            model = mag.invert(matrix, data).model.reshape(mesh.shape)
+            result = (mag.invert_vector if vector else mag.invert)(matrix, data)
+            model = np.linalg.norm(result.model.reshape(*mesh.shape, -1), axis=-1)
             depths.append(-np.average(mesh.centres[2], weights=(model * (model > model.max() / 2)).sum(axis=(0, 1))))
-        print(f"{' '.join(names):24}{exponent or 'default':>8}", *(f"{found:6.0f}" for found in depths))
+        print(
+            f"{' '.join(names):24}{'vector' if vector else exponent or '':>8}", *(f"{found:6.0f}" for found in depths)
+        )
 
 
 if __name__ == "__main__":

@@ -114,11 +114,12 @@ def test_mixed_data_are_fitted_to_their_true_misfit(options):
     assert np.mean(((exact - survey.data) / survey.deviations) ** 2) == pytest.approx(1, abs=0.03)
 
 
-def test_gradients_alone_put_a_block_at_the_depth_that_field_data_do():
-    mesh = jobs.small_mesh(12, 10, 10)
-    true = np.roll(jobs.one_block(mesh).reshape(mesh.shape), 2, axis=2).ravel()
-    depths = []
+@pytest.mark.parametrize("vector", [False, True])
+def test_gradients_alone_put_a_block_at_the_depth_that_field_data_do(vector):
+    mesh = mag.Mesh(jobs.ORIGIN, [60, *[25] * 12, 60], [70, *[30] * 10, 50], [20] * 14)
+    true, depths = np.roll(jobs.one_block(mesh).reshape(mesh.shape), 1, axis=2).ravel(), []
     for names in ["tmi"], GRADIENTS[-3:]:
-        model = inverted(mesh, names, true, wavelet="FAST")[1].model.reshape(mesh.shape)
-        depths.append(np.average(mesh.centres[2], weights=(model * (model > model.max() / 2)).sum(axis=(0, 1))))
+        model = inverted(mesh, names, true, wavelet="FAST", vector=vector)[1].model
+        sizes = np.linalg.norm(model.reshape(*mesh.shape, -1), axis=-1)
+        depths.append(np.average(mesh.centres[2], weights=(sizes * (sizes > sizes.max() / 2)).sum(axis=(0, 1))))
     assert abs(depths[1] - depths[0]) < mesh.down[0]

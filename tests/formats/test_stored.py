@@ -23,7 +23,7 @@ def test_matrices_and_checkpoints_of_every_format_version_still_open(stored):
     shutil.copytree(ROOT / "tests/stored" / stored, ".", dirs_exist_ok=True)
     run("magpre3d", "maginv3d.mtx", "obs.mag", "model.sus", ranks=2)
     expected = mag.read_survey("expected.mag").data
-    # Version 2 has the FAST engine, which works in float32.
+    # Later versions have the FAST engine, which works in float32.
     rounding = 0 if stored == "version-1" else 1e-5 * abs(expected).max()
     np.testing.assert_allclose(mag.read_survey("magpre3d.mag").data, expected, rtol=1e-7, atol=rounding)
     for program in "maginv3d", "mviinv":

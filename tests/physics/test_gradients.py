@@ -73,24 +73,6 @@ def test_on_an_edge_the_value_is_finite_and_the_limit_where_the_cells_are_alike(
     assert "singular" in caplog.text
 
 
-@pytest.mark.parametrize("kind", ["distance", "depth"])
-def test_only_a_survey_of_nothing_but_gradients_gets_the_steeper_weights(kind):
-    mesh = jobs.small_mesh()
-    stations = jobs.grid_survey(mesh, 3).stations
-    for names, exponent in (["bdd", "tmi_e"], 4), (["bdd", "tmi"], 3):
-        survey = jobs.every_component(stations, names)
-        assert (mag.cell_weights(mesh, survey, kind) == mag.cell_weights(mesh, survey, kind, exponent=exponent)).all()
-
-
-def test_depth_weights_follow_the_decay_of_the_vertical_gradient():
-    mesh, survey = (
-        mag.Mesh((0, 0, 0), [25], [25], [12.5] * 30),
-        mag.Survey(mag.Field(90, 0, 5e4), [(12.5, 12.5, 20)], components="bdd"),
-    )
-    ratios = [mag.forward(mesh, survey, cell)[0] for cell in np.eye(30)] / mag.cell_weights(mesh, survey, "depth") ** 2
-    assert ratios.max() < 1.25 * ratios.min()
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -105,7 +105,9 @@ class Pyramid:
         if number and axis < 2:
             moments = self._moment_grids[number][axis]
             return [splines.from_moments(grid, level.step, moments, width, reach) for width in level.widths]
-        return [splines.from_cells(grid, level.step_along(axis), self._nodes[axis], width, reach) for width in level.widths]
+        return [
+            splines.from_cells(grid, level.step_along(axis), self._nodes[axis], width, reach) for width in level.widths
+        ]
 
     def _restriction(self, number: int, finer: Array) -> list[Pass]:
         grids, matrices = self._moment_grids[number], []
