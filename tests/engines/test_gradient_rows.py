@@ -122,4 +122,6 @@ def test_gradients_alone_put_a_block_at_the_depth_that_field_data_do(vector):
         model = inverted(mesh, names, true, wavelet="FAST", vector=vector)[1].model
         sizes = np.linalg.norm(model.reshape(*mesh.shape, -1), axis=-1)
         depths.append(np.average(mesh.centres[2], weights=(sizes * (sizes > sizes.max() / 2)).sum(axis=(0, 1))))
-    assert abs(depths[1] - depths[0]) < mesh.down[0]
+    field, gradients = np.array(depths) - np.average(mesh.centres[2], weights=true.reshape(mesh.shape).sum(axis=(0, 1)))
+    # A smooth vector model lies too deep from field data, and gradients must do no worse.
+    assert abs(gradients) <= abs(field) if vector else abs(gradients - field) < mesh.down[0]

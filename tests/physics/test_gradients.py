@@ -1,5 +1,7 @@
 """The exact gradients, against Choclo and against differences of the exact field."""
 
+import sys
+
 import choclo.prism
 import jobs
 import numpy as np
@@ -12,10 +14,20 @@ from mag3d_mpi.datum import COMPONENTS, GRADIENTS
 CUBE = mag.Mesh((0, 0, 0), [10], [10], [10])
 
 
+@pytest.fixture
+def plain_choclo(monkeypatch):
+    """Its functions as plain Python, which is quicker than compiling them for a few calls."""
+    for module in [module for name, module in sys.modules.items() if name.startswith("choclo.")]:
+        for name, function in list(vars(module).items()):
+            if hasattr(function, "py_func"):
+                monkeypatch.setattr(module, name, function.py_func)
+    return choclo.prism
+
+
 @pytest.mark.parametrize("name", ["bee", "ben", "bed", "bnn", "bnd", "bdd"])
-def test_the_tensor_is_choclos(name):
+def test_the_tensor_is_choclos(name, plain_choclo):
     kernel, stations = (
-        getattr(choclo.prism, f"magnetic_{name[1:].replace('d', 'u')}"),
+        getattr(plain_choclo, f"magnetic_{name[1:].replace('d', 'u')}"),
         [(3, -4, 7), (25, 6, -8), (-9, 30, -40)],
     )
     model = np.array([0.3, -0.2, 0.5])
