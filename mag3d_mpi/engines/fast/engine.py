@@ -1,7 +1,10 @@
 """The FAST engine stores nothing: each program lays its sums out again, in a small part of its time."""
 
 import logging
+import math
 from functools import cached_property
+
+import numpy as np
 
 from ...compiled.cache import prepare_kernels
 from ...mesh import Array
@@ -29,9 +32,19 @@ class FastEngine:
     def _layout(self) -> Layout:
         return Layout.of(self._comm, self._header, self._precision)
 
+    @cached_property
+    def _reading(self) -> tuple[float, float]:
+        """The seconds in a product, and the bytes, that go to reading the grids at the stations."""
+        rows, layout = self._header.rows, self._layout
+        if not self._header.survey.gradients.any():
+            return 0.1e-6 * rows, 350 * rows
+        stations = rows / len(np.unique(self._header.survey.codes))  # type: ignore[arg-type]
+        grids = math.ceil(len(layout.levels) / layout.precision.chain)
+        return grids * (0.15e-6 * stations + 0.01e-6 * rows), grids * (400 * stations + 50 * rows) + 150 * rows
+
     @property
     def streamed_bytes(self) -> float:
-        return 4 * self._layout.work.grid_values + 350 * self._header.rows
+        return 4 * self._layout.work.grid_values + self._reading[1]
 
     def costs(self, weights: Array | None = None, samples: int = 0) -> Costs:
         header, layout, work = self._header, self._layout, self._layout.work
@@ -40,13 +53,13 @@ class FastEngine:
         return Costs(
             building=0,
             opening=_NEAR_ENTRY * work.near_entries + _ROW * header.rows,
-            product=work.seconds + 0.1e-6 * header.rows,
+            product=work.seconds + self._reading[0],
             product_each=1e-3,
             summed=4 * north * east * down * _SHARED_GRID,
             # The near field's planes of cells, and the rims of the fine levels' potentials, out and back.
             halo=2 * (6 * plane + 2 * 12 * 4 * east * max(down, 16)),
             file=0,
-            held=work.bytes + 4 * header.width + 350 * header.rows,
+            held=work.bytes + 4 * header.width + self._reading[1],
             held_each=100 * header.rows + 60 * plane,
             builder_each=0,
             remedy=_REMEDY,
