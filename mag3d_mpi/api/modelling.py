@@ -26,7 +26,7 @@ def forward(
     comm: Any = None,
     threads: int | None = None,
 ) -> Array:
-    """The exact data, in nT, of a (cells,) susceptibility model or a (cells, 3) vector model.
+    """The exact data, in nT or nT/m, of a (cells,) susceptibility model or a (cells, 3) vector model.
 
     Vectors are east, north and down. Cells above `topography`, or holding NaN or -100, are air. `fast` uses
     the FAST engine's sums, which are within 1e-3 of exact.

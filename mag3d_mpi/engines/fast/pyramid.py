@@ -51,7 +51,8 @@ class Pyramid:
                 cells = self._descent[-1].result
             if haves[number]:
                 self._descent += self._gaussians(number, cells, along_north[number])
-        self._ascent = [step for n in range(len(levels) - 1)[::-1] if needs[n] for step in self._prolongation(n, needs)]
+        chained = [n for n in range(len(levels) - 1)[::-1] if needs[n] and layout.is_chained(n)]
+        self._ascent = [step for n in chained for step in self._prolongation(n, needs)]
 
     def forward(self) -> None:
         for potential in self.potentials:
@@ -101,7 +102,9 @@ class Pyramid:
         if number and axis < 2:
             moments = self._moment_grids[number][axis]
             return [splines.from_moments(grid, level.step, moments, width, reach) for width in level.widths]
-        return [splines.from_cells(grid, level.step, self._nodes[axis], width, reach) for width in level.widths]
+        return [
+            splines.from_cells(grid, level.step_along(axis), self._nodes[axis], width, reach) for width in level.widths
+        ]
 
     def _restriction(self, number: int, finer: Array) -> list[Pass]:
         grids, matrices = self._moment_grids[number], []
@@ -147,7 +150,7 @@ class Pyramid:
     def _through_cache(
         self, cells: Array, potential: Array, matrices: list[Entries], stack: int, lines: int, adds_back: bool
     ) -> list[Pass]:
-        """The passes down, east and north, a few planes at a time, so that what lies between them stays in the cache."""
+        """The passes down, east and north, a few planes at a time, so what lies between them stays in the cache."""
         (_, columns, layers), (_, width, depth), passes = cells.shape, potential.shape, []
         down, east = (
             Matrix(2, matrices[0], stack * depth, layers),
