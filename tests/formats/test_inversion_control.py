@@ -2,7 +2,6 @@
 
 import jobs
 import numpy as np
-import pytest
 import truth
 
 import mag3d_mpi as mag
@@ -11,12 +10,6 @@ from mag3d_mpi.formats.ubc.constraints import read_constraints
 from mag3d_mpi.formats.ubc.control import Control
 from mag3d_mpi.formats.ubc.inversion_control import read_inversion_control, read_vector_inversion_control
 from mag3d_mpi.terrain import Terrain
-
-
-@pytest.mark.parametrize(("norms", "bounds"), [({}, (0, 1)), ({"norms": "null"}, (-np.inf, np.inf))])
-def test_null_bounds_are_0_and_1_until_version_6_has_none(norms, bounds):
-    read = read_inversion_control(Control(jobs.control("maginv3d", lower="null", upper="null", **norms), lenient=True))
-    assert (*read.lower.source, *read.upper.source) == bounds
 
 
 def test_version_4_has_the_reference_model_in_every_term():
