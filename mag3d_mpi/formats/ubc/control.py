@@ -1,6 +1,9 @@
 """Control files: one setting a line, each a keyword, some numbers or a file's name."""
 
 import re
+from collections.abc import Collection
+from copy import copy
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from ..tokens import FilePath, Line, TextFile, shown, to_number
@@ -10,6 +13,8 @@ Source = Path | tuple[float, ...] | None  # a file, the same values for every ce
 
 class Control:
     """With `lenient`, the files that it names need not exist."""
+
+    heading: Line  # the whole line, in one that `split_off` made
 
     def __init__(self, path: FilePath, lenient: bool = False) -> None:
         self._lenient = lenient
@@ -26,6 +31,8 @@ class Control:
 
     def line(self, expected: str) -> Line:
         if not self.left:
+            if hasattr(self, "heading"):
+                self.heading.refuse(shown(self.heading.text), expected)
             self._file.line(expected)  # refuses, naming the end of the file
         self._read += 1
         return self.lines[self._read - 1]
@@ -37,7 +44,22 @@ class Control:
     def finish(self) -> None:
         if self.left:
             line = self.line("")
+            if hasattr(self, "heading"):
+                line.refuse(shown(self.heading.text), "nothing after the keyword")
             line.refuse(shown(line.text), f"the file to end after {self._read - 1} settings")
+
+    def split_off(self, keywords: Collection[str]) -> dict[str, "Control"]:
+        """Take the keyword lines from the file's end. Each gives a `Control` of what follows its keyword, if anything."""
+        found: dict[str, Control] = {}
+        while self.left and (name := (line := self.lines[-1]).words[0].upper()) in keywords:
+            if len(line.words) > 1 and find_file(line.text.strip("\"'"), Path(self.path).parent):
+                break  # a file's name, such as `dip weights.txt`
+            if name in found:
+                line.refuse(f"{name} here and again below", "it once")
+            rest, found[name] = replace(line, text=line.text[len(name) :].lstrip(" \t,;")), copy(self)
+            found[name].lines, found[name]._read = [rest] if rest.words else [], 0
+            found[name].heading = self.lines.pop()
+        return found
 
     def keyword(self, choices: tuple[str, ...], what: str) -> str:
         expected = f"{what}: {', '.join(choices)}"

@@ -1,6 +1,7 @@
 """The control files of maginv3d, in the layouts of versions 4, 5 and 6, and of mviinv."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -85,7 +86,29 @@ def _files(control: Control) -> tuple[Path, Path]:
 _MODES = "mode 1 (target misfit), 2 (fixed beta) or 3 (GCV)"
 
 
+# The lines that may end a file of any layout. Each reads what follows its keyword, and changes what the layout gave.
+KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {}
+
+
+def _with_keywords(control: Control, read_layout: Callable[[Control], InversionControl]) -> InversionControl:
+    """They are split off first, as the count of lines tells the layouts apart."""
+    keywords = control.split_off(KEYWORDS)
+    result = read_layout(control)
+    for name, rest in keywords.items():
+        result = KEYWORDS[name](rest, result)
+        rest.finish()
+    return result
+
+
 def read_inversion_control(control: Control) -> InversionControl:
+    return _with_keywords(control, _scalar_layout)
+
+
+def read_vector_inversion_control(control: Control) -> InversionControl:
+    return _with_keywords(control, _vector_layout)
+
+
+def _scalar_layout(control: Control) -> InversionControl:
     # The third line holds par and tolc in version 4, and a file's name after it.
     third = control.lines[2] if control.left > 2 else None
     if third and (
@@ -127,7 +150,7 @@ def _version_4(control: Control) -> InversionControl:
     )  # fmt: skip
 
 
-def read_vector_inversion_control(control: Control) -> InversionControl:
+def _vector_layout(control: Control) -> InversionControl:
     spherical = control.integer(1, 3, "mode 1 (Cartesian), or 2 or 3 (spherical)") > 1
     settings = _tradeoff(control, "continue", "invMode 1 (target misfit), 2 (fixed beta) or 3 (reweight a model)")
     if settings.tradeoff == "continue" and not spherical:
