@@ -64,6 +64,7 @@ def invert(
     norms: ArrayLike = 2.0,
     balance: float = 0.5,
     effective_zeros: tuple[float, float] | None = None,
+    demag: bool = False,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Invert for susceptibility, as maginv3d does, on the ranks that hold `sensitivity`.
@@ -71,6 +72,7 @@ def invert(
     The true misfit is brought to `chifact` per datum, unless `beta` is given. Models, bounds and
     `active` are one value or (cells,). `norms` is (p, qx, qy, qz) or (cells, 4), and `term_weights`
     likewise weighs each cell and its east, north and lower face. Three `alphas` are length scales.
+    `demag` includes self-demagnetization, as the line DEMAG does.
     """
     settings = Settings(
         *_tradeoff(chifact, beta),
@@ -79,6 +81,7 @@ def invert(
         reference_in_derivatives,
         balance,
         effective_zeros,
+        demag=demag,
     )
     constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms])
     return _run(sensitivity, survey, settings, constraints, callback)
@@ -156,7 +159,13 @@ def _run(
     callback: Callable[[Iteration], object] | None,
 ) -> Result:
     matrix, comm = sensitivity._matrix, sensitivity._operator.slab.comm
-    check_inputs(matrix.header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`")
+    check_inputs(
+        matrix.header,
+        survey,
+        constraints,
+        lambda name, _: "the matrix" if name == "matrix" else f"`{name}`",
+        settings.demag,
+    )
     with logging_once(comm):
         inversion = Inversion(matrix, survey, settings, constraints if comm.is_root else None)
         for iteration in inversion.run():

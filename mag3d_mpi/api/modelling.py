@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..jobs import forward as forward_job
+from ..jobs.demagnetize import check_model
 from ..jobs.review import review_survey
 from ..jobs.weigh import make_weights
 from ..mesh import Array, Mesh
@@ -23,13 +24,14 @@ def forward(
     *,
     topography: ArrayLike | None = None,
     fast: bool = False,
+    demag: bool = False,
     comm: Any = None,
     threads: int | None = None,
 ) -> Array:
     """The exact data, in nT, of a (cells,) susceptibility model or a (cells, 3) vector model.
 
     Vectors are east, north and down. Cells above `topography`, or holding NaN or -100, are air. `fast` uses
-    the FAST engine's sums, which are within 1e-3 of exact.
+    the FAST engine's sums, which are within 1e-3 of exact. `demag` includes self-demagnetization.
     With an mpi4py `comm`, every rank makes the same call and gets the same result.
     """
     ranks = communicator(comm, threads)
@@ -40,7 +42,12 @@ def forward(
         cells = model_per_cell("the model", model, terrain, 3 if vector else 1) * terrain.ground()
         if not (abs(cells) <= LARGEST).all():
             raise InputError(f"found {abs(cells).max():g} in the model, expected susceptibilities")
-        return forward_job.forward(ranks, terrain, survey, np.moveaxis(cells, 0, -1) if ranks.is_root else None, fast)
+        if demag and vector:
+            raise InputError("demag=True needs a susceptibility model: a vector model is the magnetization itself")
+        if demag:
+            check_model(cells.ravel(), "the model")
+        whole = np.moveaxis(cells, 0, -1) if ranks.is_root else None
+        return forward_job.forward(ranks, terrain, survey, whole, fast, demag)
 
 
 def cell_weights(

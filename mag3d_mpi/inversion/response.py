@@ -46,14 +46,14 @@ class Corrected:
     """
 
     def __init__(self, inner: Response, truth: Callable[[Array, Array], Array], correction: Array) -> None:
-        self._inner, self._truth, self.correction = inner, truth, correction
+        self.inner, self._truth, self.correction = inner, truth, correction
 
     def __call__(self, model: Array) -> tuple[Array, Jacobian]:
-        rows, jacobian = self._inner(model)
+        rows, jacobian = self.inner(model)
         return rows + self.correction, jacobian
 
     def make_exact_at(self, model: Array) -> None:
-        rows = self._inner(model)[0]
+        rows = self.inner(model)[0]
         self.correction = self._truth(model, rows) - rows
 
 

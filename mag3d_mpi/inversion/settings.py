@@ -1,7 +1,7 @@
 """What a user asks of an inversion."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,7 @@ class Settings:
     effective_zeros: tuple[float, float] | None = None  # of the model, and of its differences
     spherical: bool = False
     remanence_factor: float = 1.0
+    demag: bool = field(default=False, repr=False)  # `mag3d run` knows older jobs by the repr
 
     def __post_init__(self) -> None:
         if self.tradeoff != "gcv" and not 1 / _WIDEST < self.value < _WIDEST:
@@ -78,7 +79,7 @@ class Constraints:
 
     @classmethod
     def scattered(cls, slab: Slab, whole: "Constraints | None") -> "Constraints":
-        return cls(*(slab.scatter(getattr(whole, field.name, None)) for field in fields(cls)))
+        return cls(*(slab.scatter(getattr(whole, part.name, None)) for part in fields(cls)))
 
 
 def uniform(values: object) -> Array:

@@ -44,6 +44,9 @@ class Bounds:
     def interior(self, model: Array) -> Array:
         return np.asarray((model > self.lower) & (model < self.upper))
 
+    def within(self, least: float, most: float) -> "Bounds":
+        return Bounds(self.lower.clip(least, most), self.upper.clip(least, most))
+
     def lifted(self) -> "Bounds":
         return Bounds(np.where(self.movable, -np.inf, self.lower), np.where(self.movable, np.inf, self.upper))
 

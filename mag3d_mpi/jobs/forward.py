@@ -14,17 +14,25 @@ from ..parallel.slab import Slab
 from ..physics.stations import Receivers
 from ..survey import Survey, spread_over
 from ..terrain import Terrain
+from .demagnetize import magnetization
 
 log = logging.getLogger(__name__)
 
 _CHECKED_ROWS, _PROMISED = 12, 1e-3
 
 
-def forward(comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None, fast: bool = False) -> Array:
-    """Of a susceptibility model, or of a vector model in east, north and down: exactly, unless `fast`."""
+def forward(
+    comm: Communicator, terrain: Terrain, survey: Survey, model: Array | None, fast: bool = False, demag: bool = False
+) -> Array:
+    """Of a susceptibility model, or of a vector model in east, north and down: exactly, unless `fast`.
+
+    With `demag`, a susceptibility model's magnetization is solved for first.
+    """
     prepare_kernels(comm)
     slab = Slab(comm, terrain.mesh)
     cells = slab.scatter(None if model is None else terrain.by_component(model))
+    if demag:
+        cells = magnetization(slab, terrain, survey.field, cells)
     if fast:
         header = MatrixHeader(terrain, survey, len(cells), Compression(FAST))
         cells = np.tensordot(survey.field.frame, cells, 1) if len(cells) == 3 else cells

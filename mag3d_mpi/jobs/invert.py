@@ -11,7 +11,7 @@ from ..compiled.cache import prepare_kernels
 from ..engines.header import MatrixHeader
 from ..engines.truth import TrueResponse
 from ..errors import InputError
-from ..inversion import driver
+from ..inversion import demagnetization, driver
 from ..inversion.misfit import Misfit
 from ..inversion.objective import Objective
 from ..inversion.preconditioner import DominantRows
@@ -23,6 +23,7 @@ from ..inversion.spherical import VectorObjective
 from ..inversion.state import Iteration, Sparse, State
 from ..mesh import Array
 from ..survey import LARGEST, Survey
+from .demagnetize import Demagnetizing, range_checks
 from .load import Matrix
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 OBJECTIVES: list[type[Objective]] = [VectorObjective, Objective]
 
 
-def check_inputs(header: MatrixHeader, survey: Survey, given: Constraints, locate: Locate) -> None:
+def check_inputs(header: MatrixHeader, survey: Survey, given: Constraints, locate: Locate, demag: bool = False) -> None:
     """For rank 0 to call before any long work. `locate` says where a wrong value came from."""
     if survey.data is None or survey.deviations is None:
         raise InputError("an inversion needs data and their standard deviations")
@@ -51,6 +52,7 @@ def check_inputs(header: MatrixHeader, survey: Survey, given: Constraints, locat
         ),
         ("term_weights", (given.term_weights < 0) | (given.term_weights > LARGEST), "{term_weights}", "zero or more"),
         ("norms", (abs(given.norms - 1) > 1).any(axis=1), "{norms}", "norms from 0 to 2"),
+        *(range_checks(given) if demag else []),
     ):
         if wrong.any() and (wrong := wrong & ground).any():
             place = tuple(map(int, np.unravel_index(wrong.argmax(), wrong.shape)))
@@ -83,10 +85,16 @@ class Inversion:
         )
         movable = header.terrain.ground(slab.planes) & (given.active == 1)
         bounds = Bounds(*(np.where(movable, bound, objective.reference) for bound in (given.lower, given.upper)))
-        linear, self.truth = Linear(operator), TrueResponse(slab, header, survey, operator.row_errors.max())
-        corrected = Corrected(linear, self.truth, np.zeros(header.rows))
+        if settings.demag:
+            response, self.truth, operator = parts = Demagnetizing.of(matrix, survey)
+            bounds = bounds.within(demagnetization.LEAST, demagnetization.MOST)
+            corrected = Corrected(response, parts.true_rows, np.zeros(header.rows))
+        else:
+            self.truth = TrueResponse(slab, header, survey, operator.row_errors.max())
+            corrected = Corrected(Linear(operator), self.truth, np.zeros(header.rows))
         misfit, compressed = (
-            Misfit(comm, measured(rows, survey), survey.data, survey.deviations) for rows in (corrected, linear)
+            Misfit(comm, measured(rows, survey), survey.data, survey.deviations)
+            for rows in (corrected, corrected.inner)
         )
         solver = Solver(
             misfit, objective.regularization(), bounds, DominantRows(operator, cells.scale(comm), survey.deviations)
@@ -126,6 +134,9 @@ class Inversion:
         state, misfit, data = self.state, self.state.history[-1].misfit, self.problem.data
         if state.missed_target and self.problem.objective.reweights and not isinstance(state.stage, Sparse):
             log.warning("reweighting starts from a model on target, so this one is still the smooth model")
+        if len(state.model) == 1 and not self.problem.objective.settings.demag:
+            if advice := demagnetization.advice(self._slab.comm.largest(state.model.max(initial=0))):
+                log.warning("%s", advice)
         reached = f"the true misfit is {misfit:.6g} ({misfit / data:.3g} per datum)"
         if state.outcome == "unreachable":
             log.warning(

@@ -3,6 +3,7 @@
 import logging
 from typing import NamedTuple
 
+from ..engines.fast.demag import DemagEngine
 from ..engines.header import CellWeights, MatrixHeader
 from ..engines.protocol import Operator
 from ..formats.stored.matrix import MatrixFile
@@ -25,15 +26,16 @@ def load_matrix(
     streamed: bool = False,
     inverting: bool = False,
     may_stream: bool = False,
+    demag: bool = False,
 ) -> Matrix:
     """A `streamed` operator may read the file for every product, so the file must stay open.
 
-    With `may_stream`, it is streamed if memory is short.
+    With `may_stream`, it is streamed if memory is short. With `demag`, the operator is the vector one that DEMAG needs.
     """
     header, reader = comm.broadcast(file and file.header), file.reader if file else None
     assert header
     log.info("compression: %s", header.compression)
-    engine = header.engine(comm)
+    engine = DemagEngine(comm, header) if demag else header.engine(comm)
     engine.read_index(reader)
     if inverting:
         costs = engine.costs()
@@ -47,4 +49,4 @@ def load_matrix(
         require_room(comm, header, costs, "the inversion", streamed)
     whole = comm.on_root(lambda: file.cell_weights() if file else None)
     cells = CellWeights.scattered(Slab(comm, header.terrain.mesh), whole, header.components)
-    return Matrix(header, engine.open(reader, cells.scale(comm), streamed), cells)
+    return Matrix(header, engine.open(reader, cells.scale(comm), streamed and not demag), cells)

@@ -4,6 +4,7 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
+from ..engines.fast.demag import DemagEngine
 from ..engines.header import FAST, Compression, MatrixHeader
 from ..engines.protocol import Costs
 from ..errors import Mag3dError
@@ -167,6 +168,12 @@ def forecast(comm: Communicator, header: MatrixHeader, engine: str) -> Forecast:
     """Of the job on these ranks with another engine, or another wavelet."""
     header = replace(header, compression=Compression(engine))
     return Forecast.here(comm, header, header.engine(comm).costs())
+
+
+def with_demag(comm: Communicator, header: MatrixHeader, job: Forecast) -> Forecast:
+    """The matrix is built as before, and the inversion does not use its rows."""
+    built = {name: getattr(job.engine, name) for name in ("building", "file", "builder_each")}
+    return replace(job, engine=replace(DemagEngine(comm, header).costs(), **built))
 
 
 def advise_on_engine(comm: Communicator, header: MatrixHeader, job: Forecast) -> None:

@@ -29,10 +29,13 @@ FLAGS = {
     "--resume": "go on from what a stopped run had finished, or start afresh if there is none",
     "--numbered": "write each iteration's model, which a FAST job of over five million cells otherwise does not",
     "--fast": "use the FAST engine's sums, which are within 1e-3 of exact and far quicker on a large job",
+    "--demag": "include self-demagnetization, which matters above 0.1 SI",
 }
 PROGRAMS = {
     "magfor3d": Program(
-        "forward:magfor3d", "[--fast] mesh obs model [topo]", "The data of a susceptibility model, as magfor3d.mag."
+        "forward:magfor3d",
+        "[--fast] [--demag] mesh obs model [topo]",
+        "The data of a susceptibility model, as magfor3d.mag.",
     ),
     "pfweight": Program(
         "weights:pfweight", "control [nThreads]", "Weights, as depth_weight.txt or distance_weight.txt."

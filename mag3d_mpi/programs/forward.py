@@ -9,6 +9,7 @@ from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.model import read_ground_model
 from ..formats.ubc.observations import read_survey, write_survey
 from ..formats.ubc.sensitivity_control import Site
+from ..jobs.demagnetize import check_model
 from ..jobs.forward import forward, predict
 from ..jobs.load import load_matrix
 from ..jobs.review import review_survey
@@ -27,12 +28,15 @@ def _forward(
     model: Path,
     topo: Path | None = None,
     fast: bool = False,
+    demag: bool = False,
 ) -> None:
     with phase("reading"):
         terrain, survey = comm.from_root(lambda: read_site(Site(mesh, obs, topo)))
         cells = comm.on_root(lambda: read_ground_model(model, terrain, components))
+        if demag:
+            comm.use_on_root(cells, check_model, model)
     with phase("forward modelling"):
-        data = forward(comm, terrain, survey, cells, fast)
+        data = forward(comm, terrain, survey, cells, fast, demag)
     with phase("writing"):
         comm.on_root(lambda: write_survey(f"{name}.mag", survey.with_data(data)))
 

@@ -59,8 +59,9 @@ def _invert(comm: Communicator, name: str, control: InversionControl, resume: Re
                     comm.on_root(lambda: _read(stack, name, control, survey, resume, numbered)) or _Input()
                 )
                 matrix = load_matrix(
-                    comm, file, control.stream_matrix, inverting=True, may_stream=control.layout == "version 4"
-                )
+                    comm, file, control.stream_matrix, inverting=True, may_stream=control.layout == "version 4",
+                    demag=control.settings.demag,
+                )  # fmt: skip
             with phase("setting up"):
                 inversion = Inversion(matrix, survey, control.settings, constraints, saved)
                 del constraints, saved  # they are of the whole mesh
@@ -101,7 +102,7 @@ def _read(
 
 def _checked(control: InversionControl, header: MatrixHeader, survey: Survey) -> Constraints:
     constraints, locate = read_constraints(control, header)
-    check_inputs(header, survey, constraints, locate)
+    check_inputs(header, survey, constraints, locate, control.settings.demag)
     return constraints
 
 

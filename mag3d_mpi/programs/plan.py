@@ -9,9 +9,10 @@ from pathlib import Path
 from ..engines.header import MatrixHeader
 from ..errors import InputError
 from ..formats.ubc.control import Control
+from ..formats.ubc.inversion_control import read_inversion_control
 from ..formats.ubc.model import read_cell_weights
 from ..formats.ubc.sensitivity_control import WeightControl, read_sensitivity_control, read_vector_sensitivity_control
-from ..jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast
+from ..jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast, with_demag
 from ..jobs.weigh import make_weights
 from ..mesh import Array
 from ..parallel import host
@@ -27,6 +28,9 @@ def plan(options: Namespace) -> None:
     comm = Communicator(options.threads)
     header, weights = _read(comm, options.job)
     job = Forecast.here(comm, header, header.engine(comm).costs(weights, options.rows))
+    if header.components == 1 and _has_demag(options.job):
+        log.info("maginv3d.inp has DEMAG: the time is for a model that reaches 1 SI, and grows as the root of that")
+        job = with_demag(comm, header, job)
     log.info(
         "matrix file: about %s, where the dense matrix would take %s",
         size(job.file_bytes),
@@ -50,6 +54,11 @@ def plan(options: Namespace) -> None:
                 size(free),
                 job.engine.remedy,
             )
+
+
+def _has_demag(job: Path) -> bool:
+    path = (job if job.is_dir() else job.parent) / "maginv3d.inp"
+    return path.is_file() and read_inversion_control(Control(path, lenient=True)).settings.demag
 
 
 def _read(comm: Communicator, job: Path) -> tuple[MatrixHeader, Array | None]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..engines.fast.demag import DemagEngine
 from ..engines.header import MatrixHeader
 from ..errors import DamagedFile, InputError, Mag3dError, needing
 from ..formats.atomic import write_text
@@ -94,7 +95,9 @@ def _require_room(comm: Communicator, programs: list[str]) -> bool:
     for building, inverting in ("magsen3d", "maginv3d"), ("mvisen", "mviinv"):
         if {building, inverting} <= set(programs):
             job = comm.from_root(lambda: header(building))  # noqa: B023
-            require_room(comm, job, job.engine(comm).costs(), "the inversion", streamed=True)
+            demag = comm.from_root(lambda: _read_control(inverting, lenient=True).settings.demag)  # noqa: B023
+            engine = DemagEngine(comm, job) if demag else job.engine(comm)
+            require_room(comm, job, engine.costs(), "the inversion", streamed=True)
     return True
 
 
@@ -120,6 +123,7 @@ def _look_at(program: str) -> tuple[_Step, int | None]:
         givens = control.initial, control.reference, control.lower, control.upper, *control.norms
         sources = [given and given.source for given in givens] + [control.active, *control.term_weights]
         inputs = control.layout, control.settings, control.observations, _identity(control.matrix), *sources
+        inputs += ("DEMAG",) * control.settings.demag
         step = _Step(
             _digest(*inputs),
             [f"{program}.{'sus' if program == 'maginv3d' else 'fld'}", f"{program}.pre", f"{program}.out"],

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..inversion.demagnetization import advice
 from ..mesh import Array
 from .run import Run
 from .views import core_of
@@ -15,6 +16,8 @@ def findings(run: Run) -> list[str]:
     found = _about_the_fit(run)
     if run.model is not None:
         found += _about_bounds(run) + _about_structure(run)
+        if not run.is_vector and not run.demag and (said := advice(np.nanmax(run.model))):
+            found.append(f"Strong magnetization: {said}.")
     return found
 
 

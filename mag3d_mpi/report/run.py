@@ -56,6 +56,7 @@ class Run:
     upper: Array | None
     sensitivity: Array | None
     terrain: Terrain
+    demag: bool = False
 
     @property
     def is_vector(self) -> bool:
@@ -171,6 +172,7 @@ def _read_here(folder: Path, mesh_path: Path | None, observations: Path | None, 
         Path.cwd(), program, mesh, survey, model_path.name if model_path else None, model,
         predicted.data if predicted else None, history, text, control.settings.tolerance if control else 0.02,
         cells[0], cells[1], cells[2], None if sensitivity is None else sensitivity.reshape(mesh.shape), terrain,
+        demag=bool(control and control.settings.demag),
     )  # fmt: skip
 
 

@@ -92,6 +92,15 @@ def cell_moments(grid: range, step: float, nodes: Array) -> Entries:
     return Entries(rows, columns, areas[1] - areas[0])
 
 
+def cell_means(grid: range, step: float, nodes: Array) -> tuple[Entries, Entries]:
+    """From spline coefficients to the means over cells of their sum, and of its slope."""
+    splines, cells, areas = cell_moments(grid, step, nodes)
+    ends = nodes[np.array([cells, cells + 1])] / step - (splines + grid.start)
+    heights = np.maximum(_HALF - abs(ends)[..., None] - np.arange(_HALF), 0) ** (ORDER - 1) @ _SIGNS[:_HALF]
+    rises, widths = (heights[1] - heights[0]) / math.factorial(ORDER - 1), np.diff(nodes)[cells]
+    return Entries(cells, splines, areas * step / widths), Entries(cells, splines, rises / widths)
+
+
 def _narrowed(width: float, step: float, splines: int) -> float:
     return math.sqrt(width**2 - splines * ORDER * step**2 / 12)
 
@@ -131,3 +140,16 @@ def from_moments(grid: range, step: float, sources: range, width: float, reach: 
     taps = (step * _gaussian(np.arange(-half, half + 1) * step, width, step, 2, n) for n in (0, 1))
     plain, slope = (Entries(rows, columns, values[nodes[rows] - columns + half]) for values in taps)
     return plain, slope
+
+
+def between_cells(nodes: Array, sources: range, width: float, reach: float) -> list[Entries]:
+    """From some cells to the means over all cells of their integrals of a Gaussian, and of its two derivatives."""
+    own = nodes[sources.start : sources.stop + 1]
+    first, stop = np.searchsorted(nodes, own[:-1] - reach * width) - 1, np.searchsorted(nodes, own[1:] + reach * width)
+    columns, rows = _band(first, stop, len(nodes) - 1)
+    offsets = nodes[np.array([rows, rows + 1])][:, None] - own[np.array([columns, columns + 1])]
+    bell, integral = (_gaussian(offsets, width, 0, 0, n) for n in (0, -1))
+    return [
+        Entries(rows, columns, (f[1, 0] - f[0, 0] - f[1, 1] + f[0, 1]) / np.diff(nodes)[rows])
+        for f in (offsets * integral + width**2 * bell, integral, bell)
+    ]

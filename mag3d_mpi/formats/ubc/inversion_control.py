@@ -14,6 +14,7 @@ from .control import Control, Source, is_null, is_numeric
 from .model import AIR, AIR_VERSION_4
 
 _INITIAL = 0.001
+_VECTOR_LAYOUT = "MVI version 3"
 _SMOOTH = (2.0, 2.0, 2.0, 2.0)
 
 
@@ -86,8 +87,17 @@ def _files(control: Control) -> tuple[Path, Path]:
 _MODES = "mode 1 (target misfit), 2 (fixed beta) or 3 (GCV)"
 
 
+def _demag(rest: Control, control: InversionControl) -> InversionControl:
+    if control.layout == _VECTOR_LAYOUT:
+        rest.heading.refuse(
+            "DEMAG in a vector inversion",
+            "it only in maginv3d: a vector model is the magnetization itself, with any self-demagnetization in it",
+        )
+    return replace(control, settings=replace(control.settings, demag=True))
+
+
 # The lines that may end a file of any layout. Each reads what follows its keyword, and changes what the layout gave.
-KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {}
+KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {"DEMAG": _demag}
 
 
 def _with_keywords(control: Control, read_layout: Callable[[Control], InversionControl]) -> InversionControl:
@@ -180,4 +190,4 @@ def _vector_layout(control: Control) -> InversionControl:
         elif control.left:
             control.line("")
     control.finish()
-    return InversionControl("MVI version 3", settings, *files, initial, reference, lower, upper, active, weights, norms)
+    return InversionControl(_VECTOR_LAYOUT, settings, *files, initial, reference, lower, upper, active, weights, norms)

@@ -1,0 +1,103 @@
+"""What self-demagnetization needs of the FAST sums, whichever engine the matrix has: their costs and their parts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...compiled.arrays import whole_lanes
+from ...compiled.cache import prepare_kernels
+from ...mesh import Array
+from ...parallel.communicator import Communicator
+from ...parallel.slab import Slab
+from ...terrain import Terrain
+from ..header import FAST, Compression, MatrixHeader
+from ..protocol import Costs
+from .engine import FastEngine
+
+if TYPE_CHECKING:
+    from .internal import InternalLayout
+    from .magnetization import Magnetization
+
+_USUAL_PRODUCTS = 8  # with the cells' own field, in a product with J'J at 1 SI
+_GAUSSIAN = 8e-9  # seconds for a cell's share of a narrow Gaussian; the wide ones together cost about two
+_SOLVES, _KEPT = 110, 190  # bytes a cell: of one solve, and of the solutions that an inversion holds besides
+
+
+class AxesHeader(MatrixHeader):
+    """A job's vector operator, on components east, north and down."""
+
+    @classmethod
+    def of(cls, header: MatrixHeader) -> "AxesHeader":
+        return cls(header.terrain, header.survey, 3, Compression(FAST))
+
+    @property
+    def sources(self) -> Array:
+        return self.survey.field.strength * np.eye(3)
+
+
+class Interactions:
+    """The cells' fields at each other. Its kernels are imported, and so compiled, only for a job that needs them."""
+
+    def __init__(self, comm: Communicator, terrain: Terrain) -> None:
+        self._comm, self._terrain = comm, terrain
+
+    @cached_property
+    def _layout(self) -> "InternalLayout":
+        from .internal import InternalLayout
+
+        layout = InternalLayout.over(self._terrain)
+        return replace(layout, width=self._comm.agree(layout.width))
+
+    @property
+    def seconds(self) -> float:
+        """For one product, on one core of the benchmark machine."""
+        return _GAUSSIAN * (len(self._layout.narrow) + 2) * self._padded_cells
+
+    @property
+    def bytes(self) -> float:
+        """Over all ranks, for a forward solve. The counts of arrays are from the code."""
+        grids = sum(
+            np.prod([*map(len, level.targets[:2]), whole_lanes(len(level.targets[2]))]) for level in self._layout.levels
+        )
+        return 4 * (18 * self._padded_cells + 12 * float(grids)) + _SOLVES * self._terrain.mesh.size
+
+    @property
+    def halo_bytes(self) -> float:
+        """Of the planes beyond a slab that its narrow Gaussians reach."""
+        layout, north = self._layout, self._terrain.mesh.north
+        planes = min(2 * layout.precision.reach * layout.narrow[0][0] / north.min() + 2, len(north))
+        return float(12 * planes * self._padded_cells / len(north))
+
+    @property
+    def _padded_cells(self) -> int:
+        north, east, down = self._terrain.mesh.shape
+        return north * east * whole_lanes(down)
+
+    def open(self) -> Callable[[Array], "Magnetization"]:
+        """Gives the solver for this rank's slab of any susceptibility model."""
+        from .internal import InternalField
+        from .magnetization import Magnetization
+
+        prepare_kernels(self._comm)
+        return partial(Magnetization, InternalField(Slab(self._comm, self._terrain.mesh), self._layout))
+
+
+class DemagEngine(FastEngine):
+    """Opens the vector operator. Its costs are those of an inversion with DEMAG whose model reaches 1 SI."""
+
+    def __init__(self, comm: Communicator, header: MatrixHeader) -> None:
+        super().__init__(comm, AxesHeader.of(header))
+
+    def costs(self, weights: Array | None = None, samples: int = 0) -> Costs:
+        costs, cells = super().costs(), Interactions(self._comm, self._header.terrain)
+        return replace(
+            costs,
+            product=costs.product + _USUAL_PRODUCTS * cells.seconds,
+            product_each=costs.product_each * (1 + _USUAL_PRODUCTS),
+            halo=costs.halo + _USUAL_PRODUCTS * cells.halo_bytes,
+            held=costs.held + cells.bytes + _KEPT * self._header.terrain.mesh.size,
+            held_each=costs.held_each + 3 * cells.halo_bytes,
+        )

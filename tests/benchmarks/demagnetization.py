@@ -1,0 +1,113 @@
+"""What self-demagnetization costs and how close it comes, beside SimPEG where it is installed. One core, CPU time.
+
+python tests/benchmarks/demagnetization.py forward inversion sphere
+"""
+
+import importlib.util
+import logging
+import sys
+import time
+
+import numpy as np
+import problems
+
+import mag3d_mpi as mag
+from mag3d_mpi.engines.fast.demag import DemagEngine
+from mag3d_mpi.engines.header import Compression, MatrixHeader
+from mag3d_mpi.jobs.demagnetize import magnetizer
+from mag3d_mpi.parallel.communicator import Communicator
+from mag3d_mpi.prepare.blocks import block_model
+from mag3d_mpi.terrain import Terrain
+
+
+def timed(work, repeats=1):
+    """The least CPU time, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start, result = time.process_time(), work()
+        seconds.append(time.process_time() - start)
+    return min(seconds), result
+
+
+def cube(value):
+    mesh, survey = problems.cube()
+    return mesh, survey, block_model(mesh, 0, np.array([[-250, 250, -250, 250, -300, -800, value]]))
+
+
+def peer(mesh, survey, model):
+    """SimPEG's seconds and data."""
+    from simpeg import maps
+    from simpeg.potential_fields import magnetics
+
+    theirs, values = mag.to_discretize(mesh, model)
+    field, receivers = survey.field, [magnetics.Point(survey.stations, components="tmi")]
+    source = magnetics.UniformBackgroundField(receivers, field.strength, field.inclination, field.declination)
+    simulation = magnetics.Simulation3DDifferential(theirs, survey=magnetics.Survey(source), muMap=maps.ChiMap(theirs))
+    return timed(lambda: simulation.dpred(values))
+
+
+def forward():
+    mesh, survey, model = cube(1.0)
+    terrain, comm = Terrain.of(mesh), Communicator(1)
+    operator = DemagEngine(comm, MatrixHeader(terrain, survey, 1, Compression())).open()
+    magnetize, cells = magnetizer(operator.slab, terrain, survey.field), terrain.by_component(model)
+    vectors = magnetize(cells).vectors.astype(float)
+    product = timed(lambda: operator.matvec(vectors), 20)[0]
+    solve = timed(lambda: operator.matvec(magnetize(cells).vectors), 5)[0]
+    whole = timed(lambda: mag.forward(mesh, survey, model, demag=True, threads=1), 3)[0]
+    print(
+        f"  {mesh}, 1 SI: a linear vector product {product * 1e3:.1f} ms; the solve and its data {solve * 1e3:.0f} ms,"
+    )
+    print(f"  which is {solve / product:.1f} products (at most 30); with setting up and exact data {whole:.2f} s")
+
+
+def inversion():
+    mesh, survey, model = cube(1.0)
+    clean = mag.forward(mesh, survey, model, demag=True)
+    deviations = 0.01 * abs(clean).max() + 0.02 * abs(clean)
+    survey = survey.with_data(clean + deviations * np.random.default_rng(0).normal(size=len(clean)), deviations)
+    building, matrix = timed(lambda: mag.build_sensitivity(mesh, survey, wavelet="FAST", threads=1))
+    print(f"  weights and sums {building:.2f} s, left out below")
+    for name, options in {"smooth": {}, "norms 0 2 2 2": {"norms": (0, 2, 2, 2)}}.items():
+        seconds = []
+        for demag in False, True:
+            spent, result = timed(lambda: mag.invert(matrix, survey, demag=demag, upper=10, **options), 2 - demag)  # noqa: B023
+            steps, seconds = sum(step.cg_iterations for step in result.history), [*seconds, spent]
+            print(
+                f"  {name}, {'DEMAG' if demag else 'linear'}: {spent:.2f} s, {steps} CG iterations, "
+                f"misfit/N {result.misfit / len(survey):.3f}, up to {result.model.max():.2f} SI"
+            )
+        print(f"  {name}: {seconds[1] / seconds[0]:.1f} times the linear inversion (at most 20)")
+
+
+def sphere():
+    """Against the dipole of a true sphere of the same volume. SimPEG's mesh needs air and padding; ours gets them too."""
+    survey = mag.Survey(problems.FIELD, problems.grid(160, 160, (9, 9), 160))
+    for across in 4, 8, 16, 32:
+        with_peer = across <= 16 and importlib.util.find_spec("simpeg")
+        widths = problems.padded(160 / across, across + 4, 1.3, 10)
+        mesh = mag.Mesh(np.array([-1, -1, 1]) * widths.sum() / 2, widths, widths, widths)
+        east, north, elevation = mesh.centres
+        inside = (np.sqrt(north[:, None, None] ** 2 + east[:, None] ** 2 + elevation**2) < 80).ravel()
+        r = np.linalg.norm(survey.stations, axis=1)
+        cosines = survey.stations @ (survey.field.direction * (1, 1, -1)) / r
+        dipole = survey.field.strength * mesh.volumes().ravel() @ inside / (4 * np.pi) * (3 * cosines**2 - 1) / r**3
+        for value in 0.1, 1, 3, 10:
+            exact, model = dipole * value / (1 + value / 3), value * inside
+            runs = {"ours": timed(lambda: mag.forward(mesh, survey, model, demag=True, threads=1))}  # noqa: B023
+            if with_peer and value == 1:
+                runs["SimPEG"] = peer(mesh, survey, model)
+            figures = (
+                f"{name} {data @ exact / (exact @ exact) - 1:+.1%} in strength, "
+                f"{np.linalg.norm(data - exact) / np.linalg.norm(exact):.1%} rms, {seconds:.2f} s"
+                for name, (seconds, data) in runs.items()
+            )
+            print(f"  {across} cells across, {mesh.size:,} in all, {value:g} SI: {'; '.join(figures)}", flush=True)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    sections = {section.__name__: section for section in (forward, inversion, sphere)}
+    for name in sys.argv[1:] or sections:
+        print(name)
+        sections[name]()
