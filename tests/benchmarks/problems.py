@@ -74,12 +74,34 @@ def large():
     return observe(mesh, mag.Survey(FIELD, grid(12_900, 17_300, (160, 160), 80)), blocks, 12, 2)
 
 
-def prepare(folder, problem, **inversion):
-    """`problem` is a (mesh, survey), or a folder to copy them from."""
+def whole_survey(share=1.0):
+    """A million readings, 7.5 m apart on lines 200 m apart, by 22.6 million cells; or that share of their area."""
+    counts = [round(count * share**0.5) for count in (691, 924)]
+    east, north = (padded(50, count, 1.5, 8) for count in counts)
+    mesh, random = centred_mesh(east, north, padded(25, 18, 1.25, 16, False)), np.random.default_rng(2)
+    half = 25 * np.array(counts)
+
+    def ground(places):
+        return np.c_[places[:, :2], -110 + 60 * np.sin(places[:, 0] / 5e3) + 40 * np.cos(places[:, 1] / 3e3)]
+
+    stations = ground(grid(*half - 10, (round(2 * half[0] / 8), round(2 * half[1] / 200)), 0))
+    stations += random.normal((0, 0, 80), (1, 4, 3), stations.shape)
+    topography, model = ground(grid(*1.4 * half + 4e3, (350, 350), 0)), np.zeros(mesh.shape)
+    for j, i, k in random.integers((8, 8, 6), (counts[1], counts[0], 18), (round(1500 * share), 3)):
+        model[j : j + random.integers(3, 30), i : i + random.integers(2, 8), k : k + 10] = random.gamma(2, 0.04)
+    clean = mag.forward(mesh, mag.Survey(FIELD, stations), model, topography=topography, fast=True)
+    deviations = 12 + 0.02 * abs(clean)
+    return mesh, mag.Survey(FIELD, stations, random.normal(clean, deviations), deviations), topography
+
+
+def prepare(folder, problem, engine="daub2", **inversion):
+    """`problem` is a mesh, a survey and perhaps topography, or a folder to copy them from."""
     folder.mkdir()
     if isinstance(problem, tuple):
         mag.write_mesh(folder / "mesh.msh", problem[0])
         mag.write_survey(folder / "obs.mag", problem[1])
+        for topography in problem[2:]:
+            mag.write_topography(folder / "topo.dat", topography)
     else:
         for name, patterns in {
             "mesh.msh": ("*.msh", "mesh*"),
@@ -91,8 +113,8 @@ def prepare(folder, problem, **inversion):
     site = {"topography": "topo.dat"} if (folder / "topo.dat").exists() else {}
     controls = {
         "pfweight": site,
-        "magsen3d": site,
-        "mvisen": site,
+        "magsen3d": site | {"wavelet": engine},
+        "mvisen": site | {"wavelet": engine},
         "maginv3d": {"upper": "VALUE 10"} | inversion,
         "mviinv": {},
     }

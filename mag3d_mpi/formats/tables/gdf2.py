@@ -1,6 +1,7 @@
 """ASEG-GDF2: rows in a .dat file, and their fields' names, widths, units and nulls in a .dfn file."""
 
 import itertools
+import logging
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,8 +13,10 @@ from .delimited import LONGEST_LINE, numbered_lines
 from .header import MOST_COLUMNS, SAMPLE
 from .table import Batch, Row, Table
 
+log = logging.getLogger(__name__)
+
 _DEFINITION = re.compile(r"DEFN[\s\d]*ST\s*=\s*\w*\s*,\s*RT\s*=\s*(\w*)\s*;(.*)", re.I)
-_FORMAT = re.compile(r"\(?(\d{0,6})\(?([AIFEDGLX])(\d{0,6})(?:\.\d+)?\)*", re.I)
+_FORMAT = re.compile(r"\(?(\d{0,6})\(?([AIFEDGLX])(\d{0,6})(?:\.(\d{1,6}))?\)*", re.I)
 _OTHER_RECORDS = "COMM", "PROJ", "TRNS"
 
 
@@ -23,6 +26,7 @@ class Field(NamedTuple):
     width: int
     unit: str
     null: float | None
+    decimals: int = 0
 
 
 def read_gdf2(path: FilePath, definitions: FilePath) -> Table:
@@ -40,6 +44,14 @@ def read_gdf2(path: FilePath, definitions: FilePath) -> Table:
     if len(layout.sample) <= len(top) / 2:
         expected = f"{len(fields)} fields in {sum(field.width for field in fields)} characters, as {definitions} says"
         Line(path, 1, "").refuse(f"rows of {len(top[0].split())} words in {len(top[0])} characters", expected)
+
+    for field, cells in zip(layout.fields, zip(*layout.sample)):
+        if field.decimals and not any("." in cell for cell in cells) and any(to_number(cell.strip()) for cell in cells):
+            log.warning(
+                "%s:1: %s has no decimal points, and is read as it stands; if its %d decimals are implied, as Fortran "
+                "would take them, the values are %g times too large",
+                path, shown(field.name), field.decimals, 10.0 ** min(field.decimals, 99),
+            )  # fmt: skip
 
     def batches() -> Iterator[Batch]:
         for numbers, texts, open_ended in numbered_lines(path):
@@ -125,8 +137,8 @@ def _defined(line: Line, text: str, most: int) -> list[Field]:
         line.refuse(f"over {MOST_COLUMNS:,} fields", "fewer")
     stated = {key.strip().upper(): value.strip() for key, _, value in (note.partition("=") for note in notes)}
     unit, null = stated.get("UNIT", stated.get("UNITS", "")), to_number(stated.get("NULL", ""))
-    name, _, start = name.partition("*")
+    (name, _, start), decimals = name.partition("*"), int(match[4] or 0) * (kind == "F")
     if count == 1 and not start:
-        return [Field(name, kind, width, unit, null)]
+        return [Field(name, kind, width, unit, null, decimals)]
     first = int(start) if re.fullmatch("[0-9]{1,6}", start) else 1
-    return [Field(f"{name}_{n}", kind, width, unit, null) for n in range(first, first + count)]
+    return [Field(f"{name}_{n}", kind, width, unit, null, decimals) for n in range(first, first + count)]
