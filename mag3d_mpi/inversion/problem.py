@@ -86,6 +86,11 @@ class Problem:
     def reference(self) -> Solution:
         return self.solver.misfit.at(self.solver.bounds.clip(self.objective.reference))
 
+    def reference_is_simpler(self, iteration: Iteration) -> bool:
+        """If so, a larger beta has yet to draw the model to it: with a weak smallness term, a plateau is a stair."""
+        norms = self.solver.regularization.norms(self.solver.bounds.clip(self.objective.reference))
+        return iteration.norms[0] > sum(norms)
+
     def first_beta(self, start: Solution, target: float | None) -> float:
         """From the ratio of the two terms' curvatures along the direction that the data pull in."""
         regularization, pull = self.solver.regularization, start.gradient()

@@ -66,7 +66,7 @@ def _toward_target(problem: Problem, state: State, target: float) -> Iteration:
     iteration = _finish(problem, state, now)
     if fine and verdicts.on_target(iteration.misfit, target, problem.tolerance):
         state.outcome, state.best_model = "on target", None
-    elif verdicts.simplest_model_fits(state.history, target):
+    elif verdicts.simplest_model_fits(state.history, target) and not problem.reference_is_simpler(iteration):
         state.outcome, state.best_model = "simplest model fits", None
     elif verdicts.best(state.history, target) is iteration:
         state.best_model = state.model

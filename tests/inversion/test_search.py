@@ -61,6 +61,9 @@ class Curve:
     def reference(self):
         return Solved(0, self._reference)
 
+    def reference_is_simpler(self, iteration):
+        return False
+
     def first_beta(self, start, target):
         return self.first
 

@@ -19,12 +19,12 @@ from ...parallel.slab import Slab
 from ...terrain import Terrain
 from . import splines
 from .layout import NORTH_EAST_DOWN, Geometry, Layout, Level, Precision
-from .passes import Pass
+from .passes import Pass, through_cache
 from .pyramid import Pyramid
 from .splines import Entries
 
 _PRECISION = Precision(1, 0.6, 4.5, 5e-3)
-_RATIO = 1.75  # of neighbouring widths; the eigenvalues then ripple by 0.2%, and by 0.9% with a ratio of 2
+_RATIO = 1.75  # of neighbouring widths; the eigenvalues then ripple by about 0.2%
 _NARROWEST, _STAND_INS = 0.5, 2  # from this share of the smallest cell side down, so many Gaussians stand for all
 _GRID_SHARE, _SMALL_GRID = 1.0, 4096  # nodes for each cell, and in all, that level 0 may have
 
@@ -92,7 +92,7 @@ class InternalField:
     def __init__(self, slab: Slab, layout: InternalLayout) -> None:
         (planes, east, down), comm, reach = slab.shape, slab.comm, layout.precision.reach
         nodes, own = layout.geometry.nodes, range(slab.planes.start, slab.planes.stop)
-        self.slab, self.products, self._scratch = slab, 0, dict[tuple[object, ...], Array]()
+        self.slab = slab
         factors = [
             [splines.between_cells(x, cells, width, reach) for x, cells in zip(nodes, (own, range(east), range(down)))]
             for width, _ in (layout.narrow if own else [])
@@ -121,34 +121,28 @@ class InternalField:
             self._add_passes(self._pyramid.potentials[0], _GRADIENT, means, 1, self.first)
 
     def __call__(self) -> None:
+        self.fields.fill(0)
         self._pyramid.forward()
         for step in self._passes:
             step(self.slab.comm.team)
         self._exchange()
-        self.products += 1
 
     def _add_passes(
         self, given: Array, terms: list[Term], factors: Sequence[Sequence[Entries]], weight: float, shift: int
     ) -> None:
         """Down, east and north. Terms share a column or a line for as long as their derivatives agree."""
-        (planes, columns, _), (_, held, east, depth), layers = given.shape, self.fields.shape, self.slab.shape[2]
+        (*_, east, depth), layers = self.fields.shape, self.slab.shape[2]
         stack, lines = sorted({(b, n[2]) for _, b, n in terms}), sorted({(a, n[0]) for a, _, n in terms})
         down = [factors[2][n].moved(weight, slot * depth, b * layers) for slot, (b, n) in enumerate(stack)]
         across = [
             factors[1][n[1]].moved(1, lines.index((a, n[0])) * east, stack.index((b, n[2])), len(stack))
             for a, b, n in terms
         ]
-        north = [factors[0][n].moved(1, a * held + shift, line, len(lines)) for line, (a, n) in enumerate(lines)]
-        stacked = self._grid("stacked", planes, columns * len(stack), depth)
-        lined, fields = self._grid("lined", planes, len(lines) * east, depth), self.fields.reshape(-1, east, depth)
-        self._passes += [
-            Pass(2, Entries.joined(down), given, stacked.reshape(planes, columns, -1)),
-            Pass(1, Entries.joined(across), stacked, lined),
-            Pass(0, Entries.joined(north), lined.reshape(-1, east, depth), fields, adds=bool(self._passes)),
+        north = [factors[0][n].moved(1, shift, line, len(lines)) for line, (_, n) in enumerate(lines)]
+        ends = [
+            (Entries.joined([part for part, line in zip(north, lines) if line[0] == a]), field)
+            for a, field in enumerate(self.fields)
         ]
-
-    def _grid(self, use: str, *shape: int) -> Array:
-        """The Gaussians take turns with one work space."""
-        if (use, shape) not in self._scratch:
-            self._scratch[use, shape] = aligned_zeros(shape)
-        return self._scratch[use, shape]
+        self._passes += through_cache(
+            self.slab.comm.team, given, (Entries.joined(down), len(stack)), (Entries.joined(across), len(lines)), ends
+        )

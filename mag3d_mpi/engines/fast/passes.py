@@ -15,6 +15,7 @@ from .splines import Entries
 _ROWS = 4  # of the matrix, which share each load of the grid
 _LINES_IN_CACHE = 32  # SIMD values side by side, whose band of rows stays in the first-level cache
 _COLUMNS = 8  # of the grid, which share each load of the matrix in a pass down
+_CACHE, _FEWEST_PLANES = 1 << 21, 8  # bytes a thread; with fewer planes the pass north mostly rewrites its result
 
 
 class Blocks(NamedTuple):
@@ -83,6 +84,43 @@ class Pass:
             self._lines,
             (self._given.size + self._result.size) / 8,
         )
+
+
+def through_cache(
+    team: Team,
+    cells: Array,
+    down: tuple[Entries, int],
+    east: tuple[Entries, int],
+    ends: list[tuple[Entries, Array]],
+    adds_back: bool = False,
+) -> list[Pass]:
+    """The passes down, east and north, a few planes at a time, so that what lies between them stays in the cache.
+
+    `down` comes with the columns that it stacks, and `east` with the lines that it leaves. Each of `ends` is a
+    matrix north, and the grid that it adds to.
+    """
+    (_, columns, layers), (_, width, depth), stack, lines = cells.shape, ends[0][1].shape, down[1], east[1]
+    downward, eastward = Matrix(2, down[0], stack * depth, layers), Matrix(1, east[0], lines * width, stack * columns)
+    fitting, passes = _CACHE // (4 * depth * (stack * columns + lines * width)), []
+    step = min(max(fitting, _FEWEST_PLANES) * team.threads, len(cells))
+    stacked, lined = aligned_zeros((step, columns * stack, depth)), aligned_zeros((step, lines * width, depth))
+    for first in range(0, len(cells), step):
+        count, northward = min(step, len(cells) - first), []
+        for matrix, result in ends:
+            plane = matrix.columns // lines
+            north = Entries(*(part[(plane >= first) & (plane < first + step)] for part in matrix))
+            if len(north.rows):
+                reached = result[north.rows.min() : north.rows.max() + 1]
+                north = north.moved(1, -north.rows.min(), -first * lines)
+                northward.append(Pass(0, north, lined[:count].reshape(-1, width, depth), reached, adds=True))
+        if northward:
+            own, columned = cells[first : first + step], stacked[:count].reshape(count, columns, -1)
+            passes += [
+                Pass(2, downward, own, columned, adds_back=adds_back),
+                Pass(1, eastward, stacked[:count], lined[:count]),
+                *northward,
+            ]
+    return passes
 
 
 def _along(axis: int, grid: Array) -> Array:

@@ -14,11 +14,10 @@ from ...parallel.halo import Exchange, Halo, overlap
 from ...parallel.slab import Slab
 from . import splines
 from .layout import Layout
-from .passes import Matrix, Pass
+from .passes import Pass, through_cache
 from .splines import Entries
 
 _MOST_PARTNERS = 32  # beyond so many messages a rank, one Allreduce is quicker
-_CACHE, _FEWEST_PLANES = 1 << 21, 8  # bytes a thread; with fewer planes the pass north mostly rewrites its result
 
 Factors = list[tuple[Entries, Entries]]  # along one axis, each of a level's Gaussians and its derivative
 
@@ -140,34 +139,11 @@ class Pyramid:
         ]
         shift = level.targets[0].start - self.planes[number].start
         north = [along_north[line // 2][line % 2].moved(1, shift, line, lines) for line in range(lines)]
-        matrices = [Entries.joined(parts) for parts in (down, east, north)]
         adds_back = number + 1 < len(self._layout.levels)  # to what the coarser levels gave these cells
-        return self._through_cache(cells, potential, matrices, len(stack), lines, adds_back)
-
-    def _through_cache(
-        self, cells: Array, potential: Array, matrices: list[Entries], stack: int, lines: int, adds_back: bool
-    ) -> list[Pass]:
-        """The passes down, east and north, a few planes at a time, so that what lies between them stays in the cache."""
-        (_, columns, layers), (_, width, depth), passes = cells.shape, potential.shape, []
-        down, east = (
-            Matrix(2, matrices[0], stack * depth, layers),
-            Matrix(1, matrices[1], lines * width, stack * columns),
+        ends = [(Entries.joined(north), potential)]
+        return through_cache(
+            self._comm.team, cells, (Entries.joined(down), len(stack)), (Entries.joined(east), lines), ends, adds_back
         )
-        fitting = _CACHE // (4 * depth * (stack * columns + lines * width))
-        step = min(max(fitting, _FEWEST_PLANES) * self._comm.team.threads, len(cells))
-        stacked, lined = aligned_zeros((step, columns * stack, depth)), aligned_zeros((step, lines * width, depth))
-        for first in range(0, len(cells), step):
-            count, plane = min(step, len(cells) - first), matrices[2].columns // lines
-            north = Entries(*(part[(plane >= first) & (plane < first + step)] for part in matrices[2]))
-            if len(north.rows):
-                reached, own = potential[north.rows.min() : north.rows.max() + 1], cells[first : first + step]
-                north = north.moved(1, -north.rows.min(), -first * lines)
-                passes += [
-                    Pass(2, down, own, stacked[:count].reshape(count, columns, -1), adds_back=adds_back),
-                    Pass(1, east, stacked[:count], lined[:count]),
-                    Pass(0, north, lined[:count].reshape(-1, width, depth), reached, adds=True),
-                ]
-        return passes
 
     def _prolongation(self, number: int, needs: list[range]) -> list[Pass]:
         (_, *fine), (_, *coarse) = (level.targets for level in self._layout.levels[number : number + 2])
