@@ -134,9 +134,9 @@ class Inversion:
         state, misfit, data = self.state, self.state.history[-1].misfit, self.problem.data
         if state.missed_target and self.problem.objective.reweights and not isinstance(state.stage, Sparse):
             log.warning("reweighting starts from a model on target, so this one is still the smooth model")
-        if len(state.model) == 1 and not self.problem.objective.settings.demag:
-            if advice := demagnetization.advice(self._slab.comm.largest(state.model.max(initial=0))):
-                log.warning("%s", advice)
+        linear = len(state.model) == 1 and not self.problem.objective.settings.demag
+        if linear and (advice := demagnetization.advice(self._slab.comm.largest(state.model.max(initial=0)))):
+            log.warning("%s", advice)
         reached = f"the true misfit is {misfit:.6g} ({misfit / data:.3g} per datum)"
         if state.outcome == "unreachable":
             log.warning(

@@ -16,8 +16,13 @@ log = logging.getLogger(__name__)
 
 def example(options: Namespace) -> None:
     from ..api.modelling import forward
+    from ..prepare.dike import dike_job
     from ..prepare.examples import example_job
 
+    if options.demag:
+        if others := [name for name, on in vars(options).items() if on is True and name not in ("demag", "force")]:
+            raise InputError(f"--demag and --{others[0]} are different examples; choose one")
+        return dike_job(forward).write(options.folder, options.force)
     example_job(options.remanent, forward).write(options.folder, options.force)
 
 

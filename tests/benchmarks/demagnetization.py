@@ -81,7 +81,7 @@ def inversion():
 
 
 def sphere():
-    """Against the dipole of a true sphere of the same volume. SimPEG's mesh needs air and padding; ours gets them too."""
+    """Against the dipole of a true sphere of the same volume. The air and the padding are for SimPEG."""
     survey = mag.Survey(problems.FIELD, problems.grid(160, 160, (9, 9), 160))
     for across in 4, 8, 16, 32:
         with_peer = across <= 16 and importlib.util.find_spec("simpeg")

@@ -69,7 +69,9 @@ def test_a_tilted_ellipsoid_turns_its_magnetization_by_the_right_angle():
 @pytest.mark.parametrize("fast", [False, True])
 def test_at_a_thousandth_the_data_are_the_linear_ones(fast):
     survey, model = jobs.grid_survey(MESH), jobs.one_block(MESH, 1e-3)
-    linear, full = (mag.forward(MESH, survey, model, topography=SLOPE, demag=on, fast=on and fast) for on in (False, True))
+    linear, full = (
+        mag.forward(MESH, survey, model, topography=SLOPE, demag=on, fast=on and fast) for on in (False, True)
+    )
     assert 1e-4 < truth.distance(full, linear) < 1e-3
 
 
@@ -144,7 +146,7 @@ def test_the_line_is_refused_in_a_vector_inversion_or_with_a_value():
     with pytest.raises(mag.InputError, match=r"mviinv.inp:20: found DEMAG in a vector .* magnetization itself"):
         read_vector_inversion_control(Control(add_demag(jobs.control("mviinv")), lenient=True))
     jobs.lines("maginv3d.inp", *Path(jobs.control("maginv3d")).read_text().splitlines(), "DEMAG 0")
-    with pytest.raises(mag.InputError, match="maginv3d.inp:13: "):
+    with pytest.raises(mag.InputError, match=r"maginv3d\.inp:13: "):
         read_inversion_control(Control("maginv3d.inp", lenient=True))
 
 
@@ -221,6 +223,8 @@ def on_ranks(comm):
 def test_any_number_of_ranks_gives_the_same():
     script = f"import numpy, {Path(__file__).stem} as t; from mpi4py import MPI; w = MPI.COMM_WORLD\n"
     script += "numpy.savez(f'rank{w.rank}', *t.on_ranks(w))"
-    jobs.call([jobs.BIN / "mpiexec", "-n", 4, sys.executable, "-c", script], env={"PYTHONPATH": os.pathsep.join(sys.path)})
+    jobs.call(
+        [jobs.BIN / "mpiexec", "-n", 4, sys.executable, "-c", script], env={"PYTHONPATH": os.pathsep.join(sys.path)}
+    )
     for found, expected, error in zip(np.load("rank3.npz").values(), on_ranks(None), (1e-4, 1e-4, 1e-2), strict=True):
         assert truth.distance(found, expected) < error

@@ -105,7 +105,7 @@ class InternalField:
         halo = Halo(*zip(*comm.allgather((held, own or range(0)))))  # type: ignore[arg-type]
         self._exchange = Exchange(comm, [(halo, field) for field in self.fields])
 
-        level, needs = layout.levels[0], []
+        level, needs = layout.levels[0], list[range]()
         north = nodes[0][own.start : own.stop + 1]
         for _ in layout.levels:
             under = splines.covering(north[0], north[-1], level.step) if own else range(0)

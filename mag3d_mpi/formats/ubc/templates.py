@@ -42,6 +42,7 @@ TEMPLATES: dict[str, tuple[tuple[str, str | None, str], ...]] = {
         ("weights", "null", "cell and face weights file | null"),
         ("norms", None, "norms: VALUE p qx qy qz | file | null"),
         ("zeros", None, "scale, eps and epsGrad | null"),
+        ("demag", None, "include self-demagnetization"),
     ),
     "mvisen": (*_SITE, *_COMPRESSION),
     "mviinv": (
