@@ -50,7 +50,7 @@ def magnetizer(slab: Slab, terrain: Terrain, field: Field) -> Callable[[Array], 
 def magnetization(slab: Slab, terrain: Terrain, field: Field, model: Array) -> Array:
     """The effective susceptibility east, north and down of this rank's slab of a model."""
     cells = Interactions(slab.comm, terrain)
-    need = cells.bytes * slab.size / terrain.mesh.size + 3 * cells.halo_bytes
+    need = cells.bytes * slab.size / terrain.mesh.size + cells.bytes_each
     slab.comm.require_memory(need, "self-demagnetization", "use more hosts, or fewer cells")
     return magnetizer(slab, terrain, field)(model).vectors
 

@@ -1,6 +1,6 @@
 """What self-demagnetization costs and how close it comes, beside SimPEG where it is installed. One core, CPU time.
 
-python tests/benchmarks/demagnetization.py forward inversion sphere
+python tests/benchmarks/demagnetization.py forward inversion sparse sphere simpeg
 """
 
 import importlib.util
@@ -61,53 +61,69 @@ def forward():
     print(f"  which is {solve / product:.1f} products (at most 30); with setting up and exact data {whole:.2f} s")
 
 
-def inversion():
+def inversion(name="smooth", **options):
     mesh, survey, model = cube(1.0)
     clean = mag.forward(mesh, survey, model, demag=True)
     deviations = 0.01 * abs(clean).max() + 0.02 * abs(clean)
     survey = survey.with_data(clean + deviations * np.random.default_rng(0).normal(size=len(clean)), deviations)
     building, matrix = timed(lambda: mag.build_sensitivity(mesh, survey, wavelet="FAST", threads=1))
     print(f"  weights and sums {building:.2f} s, left out below")
-    for name, options in {"smooth": {}, "norms 0 2 2 2": {"norms": (0, 2, 2, 2)}}.items():
-        seconds = []
-        for demag in False, True:
-            spent, result = timed(lambda: mag.invert(matrix, survey, demag=demag, upper=10, **options), 2 - demag)  # noqa: B023
-            steps, seconds = sum(step.cg_iterations for step in result.history), [*seconds, spent]
-            print(
-                f"  {name}, {'DEMAG' if demag else 'linear'}: {spent:.2f} s, {steps} CG iterations, "
-                f"misfit/N {result.misfit / len(survey):.3f}, up to {result.model.max():.2f} SI"
-            )
-        print(f"  {name}: {seconds[1] / seconds[0]:.1f} times the linear inversion (at most 20)")
+    seconds = []
+    for demag in False, True:
+        spent, result = timed(lambda: mag.invert(matrix, survey, demag=demag, upper=10, **options), 2 - demag)  # noqa: B023
+        steps, seconds = sum(step.cg_iterations for step in result.history), [*seconds, spent]
+        print(
+            f"  {name}, {'DEMAG' if demag else 'linear'}: {spent:.2f} s, {steps} CG iterations, "
+            f"misfit/N {result.misfit / len(survey):.3f}, up to {result.model.max():.2f} SI"
+        )
+    print(f"  {name}: {seconds[1] / seconds[0]:.1f} times the linear inversion (at most 20)")
+
+
+def sparse():
+    inversion("norms 0 2 2 2", norms=(0, 2, 2, 2))
+
+
+def sphere_job(across, pads=0):
+    """A mesh, a survey, the sphere's cells, and the linear data of a true sphere of their volume and 1 SI."""
+    survey = mag.Survey(problems.FIELD, problems.grid(160, 160, (9, 9), 160))
+    widths = problems.padded(160 / across, across + 6 * bool(pads), 1.6, pads)
+    mesh = mag.Mesh(np.array([-1, -1, 1]) * widths.sum() / 2, widths, widths, widths)
+    east, north, elevation = mesh.centres
+    inside = (np.sqrt(north[:, None, None] ** 2 + east[:, None] ** 2 + elevation**2) < 80).ravel()
+    r = np.linalg.norm(survey.stations, axis=1)
+    cosines = survey.stations @ (survey.field.direction * (1, 1, -1)) / r
+    moment = survey.field.strength * mesh.volumes().ravel() @ inside
+    return mesh, survey, inside, moment / (4 * np.pi) * (3 * cosines**2 - 1) / r**3
+
+
+def error(data, dipole, value):
+    exact = dipole * value / (1 + value / 3)
+    return f"{np.linalg.norm(data - exact) / np.linalg.norm(exact):.1%}"
 
 
 def sphere():
-    """Against the dipole of a true sphere of the same volume. The air and the padding are for SimPEG."""
-    survey = mag.Survey(problems.FIELD, problems.grid(160, 160, (9, 9), 160))
     for across in 4, 8, 16, 32:
-        with_peer = across <= 16 and importlib.util.find_spec("simpeg")
-        widths = problems.padded(160 / across, across + 4, 1.3, 10)
-        mesh = mag.Mesh(np.array([-1, -1, 1]) * widths.sum() / 2, widths, widths, widths)
-        east, north, elevation = mesh.centres
-        inside = (np.sqrt(north[:, None, None] ** 2 + east[:, None] ** 2 + elevation**2) < 80).ravel()
-        r = np.linalg.norm(survey.stations, axis=1)
-        cosines = survey.stations @ (survey.field.direction * (1, 1, -1)) / r
-        dipole = survey.field.strength * mesh.volumes().ravel() @ inside / (4 * np.pi) * (3 * cosines**2 - 1) / r**3
-        for value in 0.1, 1, 3, 10:
-            exact, model = dipole * value / (1 + value / 3), value * inside
-            runs = {"ours": timed(lambda: mag.forward(mesh, survey, model, demag=True, threads=1))}  # noqa: B023
-            if with_peer and value == 1:
-                runs["SimPEG"] = peer(mesh, survey, model)
-            figures = (
-                f"{name} {data @ exact / (exact @ exact) - 1:+.1%} in strength, "
-                f"{np.linalg.norm(data - exact) / np.linalg.norm(exact):.1%} rms, {seconds:.2f} s"
-                for name, (seconds, data) in runs.items()
-            )
-            print(f"  {across} cells across, {mesh.size:,} in all, {value:g} SI: {'; '.join(figures)}", flush=True)
+        mesh, survey, inside, dipole = sphere_job(across)
+        errors = (
+            f"{value:g} SI {error(mag.forward(mesh, survey, value * inside, demag=True), dipole, value)}"
+            for value in (0.001, 0.1, 1, 3, 10)
+        )
+        print(f"  {across} cells across, rms error: {', '.join(errors)}", flush=True)
+
+
+def simpeg():
+    """The air and the padding are for SimPEG. The mesh is small, as its default solver is a sparse LU."""
+    if not importlib.util.find_spec("simpeg"):
+        return print("  SimPEG is not installed: pip install '.[benchmark]'")
+    mesh, survey, inside, dipole = sphere_job(6, 4)
+    ours = timed(lambda: mag.forward(mesh, survey, 1.0 * inside, demag=True, threads=1), 2)
+    for name, (seconds, data) in {"ours": ours, "SimPEG": peer(mesh, survey, 1.0 * inside)}.items():
+        print(f"  {mesh}, 1 SI, {name}: {seconds:.2f} s, rms error {error(data, dipole, 1)}")
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    sections = {section.__name__: section for section in (forward, inversion, sphere)}
+    sections = {section.__name__: section for section in (forward, inversion, sparse, sphere, simpeg)}
     for name in sys.argv[1:] or sections:
         print(name)
         sections[name]()

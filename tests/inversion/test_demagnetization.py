@@ -60,9 +60,10 @@ def test_a_sphere_magnetizes_as_the_closed_form_says(value, error):
 
 
 def test_a_tilted_ellipsoid_turns_its_magnetization_by_the_right_angle():
-    found, expected = ellipsoid(2.0, np.array([150.0, 100, 40]), mag.Field(35, 240, 1).frame, 10)
+    semiaxes, axes = np.array([150.0, 100, 40]), mag.Field(35, 240, 1).frame
+    (coarse, _), (found, expected) = (ellipsoid(2.0, semiaxes, axes, cell) for cell in (10, 5))
     assert degrees_between(expected, jobs.FIELD.direction) > 10
-    assert degrees_between(found, expected) < 1
+    assert degrees_between(found, expected) < min(1, 0.7 * degrees_between(coarse, expected))
     assert truth.distance(found, expected) < 0.03
 
 
@@ -100,7 +101,7 @@ def test_the_jacobian_agrees_with_finite_differences_and_its_transpose(most, mon
 
 @pytest.mark.parametrize(
     ("wavelet", "amplitude", "options"),
-    [("daub2", False, {"upper": 0.4}), ("FAST", False, {"norms": (0, 2, 2, 2)}), ("FAST", True, {"lower": -np.inf})],
+    [("daub2", False, {"upper": 0.8}), ("FAST", False, {"norms": (0, 2, 2, 2)}), ("FAST", True, {"lower": -np.inf})],
 )
 def test_the_full_response_is_held_to_the_target(wavelet, amplitude, options):
     survey = strong_survey(topography=SLOPE, amplitude=amplitude)

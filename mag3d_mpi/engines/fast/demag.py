@@ -1,5 +1,6 @@
 """What self-demagnetization needs of the FAST sums, whichever engine the matrix has: their costs and their parts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _USUAL_PRODUCTS = 8  # with the cells' own field, in a product with J'J at 1 SI
 _GAUSSIAN = 8e-9  # seconds for a cell's share of a narrow Gaussian; the wide ones together cost about two
+_BETWEEN, _CACHED = 48, 2e6  # bytes between the passes: for a cell, and the least for a thread
 _SOLVES, _KEPT = 110, 190  # bytes a cell: of one solve, and of the solutions that an inversion holds besides
 
 
@@ -62,7 +64,15 @@ class Interactions:
         grids = sum(
             np.prod([*map(len, level.targets[:2]), whole_lanes(len(level.targets[2]))]) for level in self._layout.levels
         )
-        return 4 * (18 * self._padded_cells + 12 * float(grids)) + _SOLVES * self._terrain.mesh.size
+        return 4 * (6 * self._padded_cells + 4 * float(grids)) + _SOLVES * self._terrain.mesh.size
+
+    @property
+    def bytes_each(self) -> float:
+        """More on each rank: its halo, and the planes that each Gaussian keeps between its passes."""
+        planes, threads = len(self._terrain.mesh.north), self._comm.team.threads
+        plane = _BETWEEN * self._padded_cells / planes
+        kept = min(max(_CACHED, 8 * plane) * threads, math.ceil(planes / self._comm.size) * plane)
+        return 3 * self.halo_bytes + (len(self._layout.narrow) + 3) * kept
 
     @property
     def halo_bytes(self) -> float:
@@ -99,5 +109,5 @@ class DemagEngine(FastEngine):
             product_each=costs.product_each * (1 + _USUAL_PRODUCTS),
             halo=costs.halo + _USUAL_PRODUCTS * cells.halo_bytes,
             held=costs.held + cells.bytes + _KEPT * self._header.terrain.mesh.size,
-            held_each=costs.held_each + 3 * cells.halo_bytes,
+            held_each=costs.held_each + cells.bytes_each,
         )
