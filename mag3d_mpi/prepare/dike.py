@@ -9,8 +9,8 @@ from ..survey import Field, Survey
 from .blocks import block_model
 from .folder import JobFolder
 
-_FIELD, _SUSCEPTIBILITY = Field(40, 90, 50_000), 2.0
-_CONTROL = {"upper": f"VALUE {_SUSCEPTIBILITY:g}", "alphas": "1e-3 1 1 1", "norms": "VALUE 0 1 1 1", "demag": "DEMAG"}
+_FIELD, _SUSCEPTIBILITY = Field(40, 90, 50_000), 3.0
+_CONTROL = {"upper": f"VALUE {_SUSCEPTIBILITY:g}", "alphas": "4e-3 1 1 1", "norms": "VALUE 0 1 1 1", "demag": "DEMAG"}
 
 
 def dike_job(forward: Callable[..., Array]) -> JobFolder:

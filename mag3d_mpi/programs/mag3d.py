@@ -119,7 +119,7 @@ def _example_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path("example"), help="default: example")
     add("--remanent", action="store_true", help="bodies magnetized against the field, set up for both inversions")
     add("--force", action="store_true", help="overwrite input files already in that folder")
-    add("--demag", action="store_true", help="a dike of 2 SI, set up to be inverted with self-demagnetization")
+    add("--demag", action="store_true", help="a dike of 3 SI, set up to be inverted with self-demagnetization")
 
 
 def _plan_options(add: Callable[..., Any]) -> None:

@@ -55,6 +55,7 @@ def test_it_is_the_mean_of_the_prisms_fields_over_each_cell():
         along = [np.interp(points, (-1, 1), nodes[n : n + 2]) for nodes, n in zip(mesh.nodes, (i, j, k))]
         stations = np.reshape(np.meshgrid(*along, indexing="ij"), (3, -1)).T
         fields = truth.field_matrix(mesh, mag.Survey(mag.Field(90, 0, 1), stations))
+        fields[:, :, np.ravel_multi_index((j, i, k), mesh.shape)] = 0  # Choclo has no value inside the empty cell
         shares = np.einsum("a,b,c->abc", *3 * [weights / 2]).ravel()
         expected = np.einsum("n,namb,bm->a", shares, fields, vectors.reshape(3, -1))
         assert found[:, j, i, k] == pytest.approx(expected, abs=2e-3)
