@@ -122,6 +122,7 @@ def _example_options(add: Callable[..., Any]) -> None:
     add("--gradients", action="store_true", help="the three gradients of the total field, in place of the field")
     add("--remanent", action="store_true", help="bodies magnetized against the field, set up for both inversions")
     add("--force", action="store_true", help="overwrite input files already in that folder")
+    add("--demag", action="store_true", help="a dike of 3 SI, set up to be inverted with self-demagnetization")
 
 
 def _plan_options(add: Callable[..., Any]) -> None:
