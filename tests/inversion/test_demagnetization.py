@@ -229,3 +229,16 @@ def test_any_number_of_ranks_gives_the_same():
     )
     for found, expected, error in zip(np.load("rank3.npz").values(), on_ranks(None), (1e-4, 1e-4, 1e-2), strict=True):
         assert truth.distance(found, expected) < error
+
+
+def test_gradient_data_feel_the_effect_and_are_fitted_with_it():
+    mesh = jobs.small_mesh()
+    stations, true = jobs.grid_survey(mesh, 6).stations, jobs.one_block(mesh, 0.8)
+    survey = mag.Survey(jobs.FIELD, stations, components=["tmi_e", "tmi", "tmi_d"] * 12)
+    clean, step = mag.forward(mesh, survey, true, demag=True), np.array([0.01, 0, 0])
+    east, west = (mag.forward(mesh, mag.Survey(jobs.FIELD, stations + s), true, demag=True) for s in (step, -step))
+    np.testing.assert_allclose(clean[::3], (east - west)[::3] / 0.02, rtol=1e-3)
+    survey = survey.with_data(clean, 0.05 * abs(clean) + np.where(survey.gradients, 1, 20))
+    model = mag.invert(mag.build_sensitivity(mesh, survey, wavelet="FAST"), survey, demag=True).model
+    residuals = (mag.forward(mesh, survey, model, demag=True) - clean) / survey.deviations
+    assert np.mean(residuals**2) == pytest.approx(1, rel=0.03)
