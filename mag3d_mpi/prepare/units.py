@@ -25,8 +25,8 @@ _NANOTESLA = {
     "mg milligauss": 100,
 }
 _DEGREES = {"deg degs degree degrees dega dd dms ° º": 1, "rad radian radians": 180 / math.pi}
-_LENGTHS = "east", "north", "elevation", "radar", "ground"
-_ANGLES = "longitude", "latitude", "dip", "azimuth"
+_LENGTHS = "east", "north", "elevation", "radar", "ground", "from", "to", "depth"
+_ANGLES = "longitude", "latitude", "dip", "azimuth", "direction", "strike"
 _COMPASS = "n", "north", "e", "east", "s", "south", "w", "west"
 
 

@@ -1,0 +1,1 @@
+"""Drill holes, wireframes and dips, put onto the cells of a mesh."""
