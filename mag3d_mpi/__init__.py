@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .formats.ubc.model import read_model, write_model
     from .formats.ubc.observations import read_survey, read_topography, write_survey, write_topography
     from .inversion.state import Iteration
+    from .jobs.constrain import constrain
     from .mesh import Mesh
     from .survey import Field, Survey
 
@@ -30,14 +31,15 @@ _HOMES = {
     "formats.ubc.model": ("read_model", "write_model"),
     "formats.ubc.observations": ("read_survey", "read_topography", "write_survey", "write_topography"),
     "inversion.state": ("Iteration",),
+    "jobs.constrain": ("constrain",),
     "mesh": ("Mesh",),
     "survey": ("Field", "Survey"),
 }
 
 __all__ = [
     "Field", "InputError", "Iteration", "Mag3dError", "Mesh", "Result", "Sensitivity", "Survey", "__version__",
-    "build_sensitivity", "cell_weights", "forward", "from_discretize", "invert", "invert_vector", "read_mesh",
-    "read_model", "read_sensitivity", "read_survey", "read_topography", "to_discretize", "write_mesh",
+    "build_sensitivity", "cell_weights", "constrain", "forward", "from_discretize", "invert", "invert_vector",
+    "read_mesh", "read_model", "read_sensitivity", "read_survey", "read_topography", "to_discretize", "write_mesh",
     "write_model", "write_survey", "write_topography",
 ]  # fmt: skip
 

@@ -13,6 +13,7 @@ from .grids.gxf import is_gxf, read_gxf
 from .grids.plain import is_esri_grid, read_esri_grid, read_surfer_text
 from .surfaces.dxf import BINARY, is_dxf, read_dxf
 from .surfaces.gocad import read_gocad
+from .surfaces.meshes import binary_kind, read_triangles, text_kind
 from .surfaces.surface import Surface
 from .tables.delimited import LONGEST_LINE, read_table
 from .tables.gdf2 import read_gdf2
@@ -51,6 +52,8 @@ def open_source(path: FilePath, cleanup: ExitStack, sheet: str | None = None, la
         return netcdf.read_netcdf(path, head.startswith(netcdf.CLASSIC), layer, cleanup)
     if driver := next((driver for magic, driver in raster.DRIVERS.items() if head.lstrip().startswith(magic)), None):
         return raster.read_raster(path, driver, layer, cleanup)
+    if kind := binary_kind(path, head):
+        return read_triangles(path, kind, binary=True)
     if is_geosoft_grid(head):
         return read_geosoft_grid(path)
     if head.startswith(BINARY):
@@ -77,6 +80,8 @@ def _open_text(path: FilePath) -> Source:
         return read_gocad(path)
     if is_dxf(top):
         return read_dxf(path)
+    if kind := text_kind(top):
+        return read_triangles(path, kind, binary=False)
     if re.match(r"DEFN[\s\d]*ST", start):
         if not (rows := beside(path, ".dat")) or Path(rows) == Path(path):
             raise InputError(f"{path}: found ASEG-GDF2 definitions, expected their .dat file beside them")

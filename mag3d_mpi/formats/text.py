@@ -63,6 +63,13 @@ def _pieces(path: FilePath) -> Iterator[bytes]:
             yield piece
 
 
+def exact_encoding(raw: bytes) -> str:
+    """One that keeps a byte-order mark as a character, so that the text encodes back to the same bytes."""
+    if (wide := _wide_encoding(raw[:200]) or "utf-8") in ("utf-16", "utf-32"):
+        return wide + ("-le" if raw.startswith(codecs.BOM_UTF16_LE) else "-be")
+    return wide
+
+
 def _wide_encoding(head: bytes) -> str | None:
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"

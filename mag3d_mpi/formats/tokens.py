@@ -35,6 +35,11 @@ def to_number(word: str) -> float | None:
     return value if abs(value) < np.inf else None
 
 
+def before_comment(text: str) -> str:
+    kept = _COMMENT.match(text)
+    return kept.group() if kept else ""
+
+
 def shown(text: str) -> str:
     """A user's text, quoted and cut short, for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -252,8 +257,7 @@ class TextFile:
         return np.repeat(np.array(values, float), np.array(repeats, int)), np.array(counts)
 
     def _parse(self, text: str, number: int) -> Line:
-        kept = _COMMENT.match(text.replace("\u201c", '"').replace("\u201d", '"'))
-        text = kept.group().strip() if kept else ""
+        text = before_comment(text.replace("\u201c", '"').replace("\u201d", '"')).strip()
         return Line(self.path, number, "" if text.startswith("#") else text)
 
     def _end_of_line(self) -> int:

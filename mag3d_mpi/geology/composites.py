@@ -36,7 +36,10 @@ def composite(samples: Samples, mesh: Mesh) -> Composites:
 
     logged = samples.logged
     cells, first, which = np.unique(samples.cells, return_index=True, return_inverse=True)
-    lengths, averaged = np.bincount(which, logged.lengths), means(which, logged.lengths, np.c_[logged.places, logged.values])
+    lengths, averaged = (
+        np.bincount(which, logged.lengths),
+        means(which, logged.lengths, np.c_[logged.places, logged.values]),
+    )
     j, i, k = np.unravel_index(cells, mesh.shape)
     pairs = KDTree(np.c_[j, i, k]).query_pairs(1, p=np.inf, output_type="ndarray")
     own, beside = np.r_[pairs, pairs[:, ::-1], np.tile(np.arange(len(cells))[:, None], 2)].T

@@ -55,7 +55,9 @@ def read_holes(
     logged = by_hole(logs)
     for name, rows in logged.items():
         if name not in collared:
-            logs.line(rows[0]).refuse(f"the hole {shown(logs['hole'][rows[0]])}", f"one with a collar in {collars.path}")
+            logs.line(rows[0]).refuse(
+                f"the hole {shown(logs['hole'][rows[0]])}", f"one with a collar in {collars.path}"
+            )
     survey_rule = surveys and (convention or _convention(surveys))
     collar_rule = ""
     holes, plumb = {}, []

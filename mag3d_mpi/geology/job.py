@@ -94,6 +94,8 @@ def _terrain(inversion: OwnInversion) -> Terrain:
         site = read(Control(name, lenient=True)).site
         return read_terrain(site.mesh, site.topography)
     if not inversion.control.matrix.is_file():
-        raise InputError(f"{Path.cwd()}: found neither {name} nor {inversion.control.matrix}, one of which gives the mesh")
+        raise InputError(
+            f"{Path.cwd()}: found neither {name} nor {inversion.control.matrix}, one of which gives the mesh"
+        )
     with closing(MatrixFile(inversion.control.matrix)) as matrix:
         return matrix.header.terrain

@@ -70,7 +70,9 @@ class Knowledge:
                 log.warning("%s: the job's own upper bound is lower than the %s, and still holds", where, zone)
         if sampled := self.sampled:
             found, kept = sampled.composites, sampled.bounded & active.flat[sampled.composites.cells]
-            if (wrong := kept & ((lower.flat[found.cells] > found.upper) | (upper.flat[found.cells] < found.lower))).any():
+            if (
+                wrong := kept & ((lower.flat[found.cells] > found.upper) | (upper.flat[found.cells] < found.lower))
+            ).any():
                 n = wrong.argmax()
                 self._refuse(f"{found.values[n]:.3g} SI at {sampled.source(n)}", lower, upper, found.cells[n], where)
             cells, own = found.cells[kept], (lower.flat[found.cells[kept]], upper.flat[found.cells[kept]])
@@ -86,7 +88,7 @@ class Knowledge:
         )
 
     def inform(self, reference: Array, lower: Array, upper: Array, active: Array) -> None:
-        """Draw a job's own reference toward the samples, and into the zones' ranges. Inactive cells keep their value."""
+        """Draw a job's own reference toward the samples, and into the zones' ranges. Inactive cells keep it."""
         if sampled := self.sampled:
             reference += sampled.trust * active * (sampled.estimate - reference)
         for known in [zone.cells for zone in self.zones] + ([sampled.trust > 0] if sampled else []):
@@ -117,7 +119,10 @@ def _settle(sampled: Sampled, zone: Zone) -> None:
     if rims:
         sampled.bounded[rims] = False
         log.info(
-            "%s: %d sampled cells straddle the edge of %s, and take its range", sampled.source(rims[0]), len(rims), zone.path
+            "%s: %d sampled cells straddle the edge of %s, and take its range",
+            sampled.source(rims[0]),
+            len(rims),
+            zone.path,
         )
 
 

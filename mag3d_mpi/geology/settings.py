@@ -46,7 +46,9 @@ def bounded(own: OwnInversion, terrain: Terrain, known: Knowledge, outputs: Outp
 
     def model(name: str, *parts: Array) -> str:
         rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        return outputs.add(name, partial(write_model, model=rows.reshape(len(rows), -1).T, ground=ground, air=control.air))
+        return outputs.add(
+            name, partial(write_model, model=rows.reshape(len(rows), -1).T, ground=ground, air=control.air)
+        )
 
     settings = {control.reference.line.number: model(f"reference.{'fld' if vector else 'sus'}", reference)}
     if control.upper:

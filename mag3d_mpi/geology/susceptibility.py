@@ -12,8 +12,12 @@ _NAME = re.compile(
     r"(?:susceptibility|suscept|susc?|magsus|msus|(?:ms|kappa|k|chi|\u03ba|\u03c7)(?=$|[\W_]|si|cgs))(.*)",
     re.S,
 )
-_NO_READING = re.compile(r"std|dev|err|sigma|count|date|time|flag|serial|ppm|pct|%|(?<![a-z])(sd|min|max|id|n)(?![a-z])")
-_REMARKS = re.compile(r"units?|value|reading|av(?:erage|e|g)|mean|final|corr(?:ected)?|vol(?:ume)?|(?<![a-z])in(?![a-z])")
+_NO_READING = re.compile(
+    r"std|dev|err|sigma|count|date|time|flag|serial|ppm|pct|%|(?<![a-z])(sd|min|max|id|n)(?![a-z])"
+)
+_REMARKS = re.compile(
+    r"units?|value|reading|av(?:erage|e|g)|mean|final|corr(?:ected)?|vol(?:ume)?|(?<![a-z])in(?![a-z])"
+)
 _POWER = re.compile(r"(?:10(?:\^|\*\*|e)?[-_]|10(?:\^|\*\*|e)\+?|1?e[-_+]?)0?([1-9])|10([3-6])|0\.(0*)1|1(000+)")
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "\u03bc": 1e-6, "micro": 1e-6}
 _CHOICES = "SI, 1e-3SI, 1e-5SI, cgs or 1e-6cgs"

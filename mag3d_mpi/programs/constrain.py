@@ -18,8 +18,8 @@ def constrain(options: Namespace) -> None:
         columns.setdefault(role, []).append(name)
     plain = "samples", "collars", "surveys", "dips", "dip", "reach", "hole_dips", "skip_bad_rows"
     job.constrain(
-        options.folder, bodies=_ranged(options.body, "--body"), above=_ranged(options.above, "--above"), columns=columns,
-        units=dict(_pairs(options.units, "--units")), **{name: getattr(options, name) for name in plain},
+        options.folder, bodies=_ranged(options.body, "--body"), above=_ranged(options.above, "--above"),
+        columns=columns, units=dict(_pairs(options.units, "--units")), **{name: getattr(options, name) for name in plain},
     )  # fmt: skip
 
 

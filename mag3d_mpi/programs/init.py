@@ -28,6 +28,7 @@ from ..terrain import Terrain
 log = logging.getLogger(__name__)
 
 _ENGINES = {word.lower(): word for word in ENGINES} | {"wavelet": Compression.wavelet}
+_UPPER = 10.0  # SI
 _ROOM = 0.7  # of the free memory
 
 
@@ -99,11 +100,13 @@ def _imported(options: Namespace, choices: Choices) -> Imported:
 
 def _inversion(options: Namespace, cell: float) -> dict[str, dict[str, str]]:
     lines = {"norms": "VALUE " + " ".join(f"{norm:g}" for norm in options.norms)} if options.norms else {}
+    upper = options.upper or _UPPER
     if options.vector:
+        lines |= {name: "VALUE" + f" {sign * upper:g}" * 3 for name, sign in (("lower", -1), ("upper", 1))}
         return {"mviinv": lines | {"mode": "2" if options.norms else "1"}}
     lines |= {"zeros": "null"} if options.norms else {}
     # Length scales of two cells suit any mesh, where the default alphas suit 50 m cells.
     return {
         "maginv3d": lines
-        | {"lower": f"VALUE {options.lower:g}", "upper": "VALUE 10", "alphas": " ".join([f"{2 * cell:g}"] * 3)}
+        | {"lower": f"VALUE {options.lower:g}", "upper": f"VALUE {upper:g}", "alphas": " ".join([f"{2 * cell:g}"] * 3)}
     }

@@ -76,6 +76,26 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--vector", action="store_true", help="invert for the magnetic vector")
     add("--norms", nargs=4, type=_number(0, 2), metavar=("P", "QX", "QY", "QZ"), help="0 2 2 2 gives compact bodies")
     add("--lower", type=_number(-1e9, 0), default=0.0, help="lower bound on susceptibility (default: 0)")
+    add("--upper", type=_number(1e-9, 1e9), help="upper bound on susceptibility, or on each component (default: 10)")
+
+
+def _constrain_options(add: Callable[..., Any]) -> None:
+    add("folder", nargs="?", type=Path, default=Path(), help="the job")
+    add("--samples", type=Path, metavar="FILE", help="susceptibility at x, y, z; or by hole, from and to")
+    add("--collars", type=Path, metavar="FILE", help="each hole's easting, northing and elevation")
+    add("--surveys", type=Path, metavar="FILE", help="depth, azimuth and dip down each hole")
+    ranged = {"nargs": 3, "action": "append", "default": [], "metavar": ("FILE", "LOW", "HIGH")}
+    add("--body", **ranged, help="a closed wireframe, and the range within it in SI; repeatable")
+    add("--above", **ranged, help="a surface such as the base of cover, and the range above it; repeatable")
+    add("--dips", type=Path, metavar="FILE", help="dip and its direction, or strike, at x, y, z")
+    add("--dip", nargs=2, type=_FINITE, metavar=("DIP", "DIRECTION"), help="one dip for the whole mesh")
+    add("--reach", type=_LENGTH, help="how far a sample informs, in metres (default: from the samples' variogram)")
+    pairs = {"nargs": "+", "action": "extend", "default": []}
+    add("--columns", **pairs, metavar="ROLE=COLUMN", help="as in susceptibility=KT10 hole=Site")
+    add("--units", **pairs, metavar="ROLE=UNIT", help="as in susceptibility=1e-5SI length=ft")
+    add("--hole-dips", help="negative-down, positive-down or from-vertical (default: holes go down)")
+    add("--skip-bad-rows", action="store_true", help="drop and count cut or unreadable rows, instead of stopping")
+    add("--undo", action="store_true", help="take out all that constrain has put in")
 
 
 def _run_options(add: Callable[..., Any]) -> None:
@@ -142,6 +162,7 @@ def _machinefile_options(add: Callable[..., Any]) -> None:
 
 _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "init": ("init", _init_options, "turn a survey table into a ready job folder"),
+    "constrain": ("constrain", _constrain_options, "put drill holes, wireframes and dips into a job"),
     "run": ("run", _run_options, "run a folder's chain, alone or under mpiexec, and write its report"),
     "report": ("tools", _report_options, "write a one-file interactive page about a run"),
     "plot": ("tools", _plot_options, "write a run's maps and sections as PNG or PDF"),

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..formats.ubc.model import AIR_WEIGHT, write_model
 from ..formats.ubc.observations import read_gravity_stations
 from ..formats.ubc.sensitivity_control import read_weight_control
+from ..formats.ubc.terrain import read_terrain
 from ..jobs.review import review_stations
 from ..jobs.weigh import make_weights, require_suitable
 from ..mesh import Array
@@ -13,7 +14,7 @@ from ..physics.weighting import Weighting
 from ..progress import phase
 from ..terrain import Terrain
 from .classic import read_control
-from .site import read_site, read_terrain
+from .site import read_site
 
 
 def pfweight(comm: Communicator, control: Path) -> None:

@@ -16,9 +16,12 @@ def read_constraints(control: InversionControl, header: MatrixHeader) -> tuple[C
     """With the way to name the file and line of a value that proves wrong."""
     terrain, components = header.terrain, header.components
     bounds, columns = ([control.lower, control.upper], components) if control.upper else ([control.lower], 2)
-    limits = [_cells(given.source, terrain, columns) for given in bounds]
-    lower, upper = limits if control.upper else np.split(limits[0], 2)
-    norms = [_cells(given.source, terrain, 4, air=2) for given in control.norms] or [uniform([2] * 4)] * components
+    lower, upper = read_bounds(control, terrain, components)
+    models = (
+        read_given_model(given, terrain, components, header.survey.field.frame)
+        for given in (control.initial, control.reference)
+    )
+    norms = [cell_values(given.source, terrain, 4, air=2) for given in control.norms] or [uniform([2] * 4)] * components
     weights = [uniform([1] * 4) if path is None else read_term_weights(path, terrain) for path in control.term_weights]
 
     def locate(name: str, place: tuple[int, ...]) -> str:
@@ -38,22 +41,29 @@ def read_constraints(control: InversionControl, header: MatrixHeader) -> tuple[C
         return f"{line.path}:{line.number}"
 
     constraints = Constraints(
-        _model(control.initial, header), _model(control.reference, header), lower, upper,
-        _cells(control.active or (1.0,), terrain, 1, air=0)[0],
+        next(models), next(models), lower, upper,
+        cell_values(control.active or (1.0,), terrain, 1, air=0)[0],
         np.array(np.broadcast_arrays(*weights)), np.array(np.broadcast_arrays(*norms)),
     )  # fmt: skip
     return constraints, locate
 
 
-def _cells(source: Path | tuple[float, ...], terrain: Terrain, columns: int, air: float | None = None) -> Array:
+def cell_values(source: Path | tuple[float, ...], terrain: Terrain, columns: int, air: float | None = None) -> Array:
     if not isinstance(source, Path):
         return uniform(source)
     values = terrain.by_component(read_cells(source, terrain.mesh, columns).values)
     return values if air is None else np.where(terrain.ground(), values, air)
 
 
-def _model(given: Given, header: MatrixHeader) -> Array:
+def read_bounds(control: InversionControl, terrain: Terrain, components: int) -> list[Array]:
+    if control.upper:
+        return [cell_values(given.source, terrain, components) for given in (control.lower, control.upper)]
+    return np.split(cell_values(control.lower.source, terrain, 2), 2)
+
+
+def read_given_model(given: Given, terrain: Terrain, components: int, frame: Array) -> Array:
+    """A vector file's east, north and down become the P, S and T of `frame`."""
     if not isinstance(given.source, Path):
         return uniform(given.source)
-    model = read_ground_model(given.source, header.terrain, header.components)
-    return header.terrain.by_component(model if model.ndim == 1 else model @ header.survey.field.frame.T)
+    model = read_ground_model(given.source, terrain, components)
+    return terrain.by_component(model if model.ndim == 1 else model @ frame.T)

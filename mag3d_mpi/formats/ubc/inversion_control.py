@@ -44,6 +44,7 @@ class InversionControl:
     stream_matrix: bool = False
     air: float = AIR
     write_unbounded: bool = False
+    dips: Given | None = None
 
 
 def _given(control: Control, what: str, default: tuple[float, ...]) -> Given:

@@ -131,6 +131,19 @@ def read_term_weights(path: FilePath, terrain: Terrain) -> Array:
     return weights
 
 
+def write_term_weights(path: FilePath, weights: Array) -> None:
+    """From the shape that `read_term_weights` gives. Most are 1, so each is written as short as it can be."""
+    with replacing(path) as partial, partial.open("wb") as file:
+        for part in weights[0], weights[1][:, :-1], weights[2][:-1], weights[3][..., :-1]:
+            for plane in part:
+                rest = np.flatnonzero(plane != 1)
+                runs = np.diff(rest, prepend=-1, append=plane.size) - 1
+                lines = (
+                    b"1\n" * run + b"%.6g\n" % value for run, value in zip(runs.tolist(), plane.flat[rest].tolist())
+                )
+                file.write(b"".join(lines) + b"1\n" * runs[-1])
+
+
 def write_model(path: FilePath, model: ArrayLike, ground: Array | None = None, air: float = AIR) -> None:
     """Write a (cells,) or (cells, 3) model. Cells that are NaN or outside `ground` become `air`."""
     values = np.asarray(model)
