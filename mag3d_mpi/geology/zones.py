@@ -101,7 +101,7 @@ def _read_top(reader: TableReader, path: FilePath, mesh: Mesh) -> tuple[Array, C
         elif isinstance(source, Table):
             bare = not source.names and source.width == len(PLACE)
             rows = reader.read(source, dict(zip(PLACE, range(3))) if bare else reader.find(source, PLACE), PLACE)
-            points = rows.without(np.isnan(rows.places).any(axis=1), "lacks a coordinate").places
+            points = rows.without(np.isnan(rows.places.sum(axis=1)), "lacks a coordinate").places
         else:
             points = source.places()
     if not len(points):
