@@ -61,6 +61,14 @@ class Terrain:
     def ground_count(self) -> int:
         return self.mesh.size - int(self.air_cells.sum(dtype=np.int64))
 
+    def cells_of(self, places: Array) -> Array:
+        """The cell of each place in file order, or -1 outside the ground."""
+        (j, i, inside), depth = self.mesh.columns_of(places), self.mesh.local(places)[:, 2]
+        nodes = self.mesh.local_nodes[2]
+        k = np.searchsorted(nodes[1:-1], depth, "right")
+        inside &= (depth >= 0) & (depth <= nodes[-1]) & (k >= self.air_cells[j, i])
+        return np.where(inside, np.ravel_multi_index((j, i, k), self.mesh.shape), -1)
+
     def burial(self, stations: Array) -> Array:
         """How deep each station lies in the ground, in cells: 1 within the top one, 0 above it."""
         j, i, inside = self.mesh.columns_of(stations)

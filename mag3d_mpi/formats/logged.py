@@ -25,6 +25,14 @@ class Logged:
     lengths: Array
     values: Array
 
+    def only(self, kept: Array) -> "Logged":
+        return Logged(self.holes[kept], self.places[kept], self.lengths[kept], self.values[kept])
+
+
+def means(groups: Array, weights: Array, values: Array) -> Array:
+    """Of each column of `values`, in each group."""
+    return np.transpose([np.bincount(groups, weights * part) / np.bincount(groups, weights) for part in values.T])
+
 
 def write_logged(path: FilePath, logged: Logged) -> None:
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:

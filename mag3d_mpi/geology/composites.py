@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..formats.logged import means
 from ..mesh import Array, Mesh
 from .samples import Samples
 
@@ -23,11 +24,6 @@ class Composites:
     values: Array
     lower: Array
     upper: Array
-
-
-def means(groups: Array, weights: Array, values: Array) -> Array:
-    """Of each column of `values`, in each group."""
-    return np.transpose([np.bincount(groups, weights * part) / np.bincount(groups, weights) for part in values.T])
 
 
 def composite(samples: Samples, mesh: Mesh) -> Composites:

@@ -6,8 +6,9 @@ to 0 at the reach. With dips, distance along the layering counts for less.
 
 import numpy as np
 
+from ..formats.logged import means
 from ..mesh import Array, Mesh
-from .composites import Composites, means
+from .composites import Composites
 
 ALONG_LAYERS = 3.0  # times the reach
 _LEAST_REACH, _MOST_REACH = 3.0, 20.0  # of the sampled cells' longest sides

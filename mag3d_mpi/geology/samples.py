@@ -52,20 +52,10 @@ def read_samples(
     else:
         rows.require_places()
         places, lengths = _settled(rows.places, terrain), _spacings(rows.places, terrain.mesh)
-    cells = ground_cells(terrain, places)
-    _name_misses(rows, places, cells >= 0, terrain.mesh, bool(collars))
-    rows, places, lengths = rows.only(cells >= 0), places[cells >= 0], lengths[cells >= 0]
+    cells = terrain.cells_of(places)
+    _name_misses(rows, places, kept := cells >= 0, terrain.mesh, bool(collars))
     holes = rows["hole"] if "hole" in rows else np.full(len(rows), "", object)
-    return Samples(Logged(holes, places, lengths, rows["susceptibility"]), rows, cells[cells >= 0])
-
-
-def ground_cells(terrain: Terrain, places: Array) -> Array:
-    """The cell of each place in file order, or -1 outside the ground."""
-    mesh = terrain.mesh
-    (j, i, inside), depth, nodes = mesh.columns_of(places), mesh.local(places)[:, 2], mesh.local_nodes[2]
-    k = np.searchsorted(nodes[1:-1], depth, "right")
-    inside &= (depth >= 0) & (depth <= nodes[-1]) & (k >= terrain.air_cells[j, i])
-    return np.where(inside, np.ravel_multi_index((j, i, k), mesh.shape), -1)
+    return Samples(Logged(holes, places, lengths, rows["susceptibility"]).only(kept), rows.only(kept), cells[kept])
 
 
 def span(places: Array) -> str:

@@ -22,7 +22,8 @@ async function arrows(vectors, box, across, up, limit) {
   return { type: "scatter", mode: "lines", x, y, line: { color: "#ff5a3c", width: 1.5 }, hoverinfo: "skip" };
 }
 
-async function sliceTraces(model, element, [, normal, across, up], place, range) {
+async function sliceTraces(model, element, slice, place, range) {
+  const [, normal, across, up] = slice;
   const box = [];
   [box[across], box[up]] = inView(element);
   box[normal] = [place, place];
@@ -30,18 +31,25 @@ async function sliceTraces(model, element, [, normal, across, up], place, range)
   const fits = (model.cells.nodes[across].length - 1) * (model.cells.nodes[up].length - 1) <= MOST_IN_SLICE;
   const { nodes, parts: [values], merged } = await gridWithin(model.cells, fits ? whole : box, MOST_IN_SLICE);
   const cell = [0, 0, 0];
-  const z = table(nodes[up].length - 1, nodes[across].length - 1, (row, column) => {
+  const rows = (values) => table(nodes[up].length - 1, nodes[across].length - 1, (row, column) => {
     cell[up] = row;
     cell[across] = column;
     return values[cellIndex(nodes, cell)];
   });
   element.layout.title.subtitle = { text: detail(merged) };
   const heatmap = {
-    type: "heatmap", x: nodes[across], y: nodes[up], z, zmin: range[0], zmax: range[1], showscale: normal === 2,
+    type: "heatmap", x: nodes[across], y: nodes[up], z: rows(values), zmin: range[0], zmax: range[1], showscale: normal === 2,
     colorscale: modelColours(model), colorbar: colourBar(model.quantity), hoverongaps: false,
     hovertemplate: "%{x:.0f}, %{y:.0f}: %{z:.4~g} SI<extra></extra>",
   };
-  return model.vectors ? [heatmap, await arrows(model.vectors, box, across, up, range[1])] : [heatmap];
+  if (model.isShare) {
+    const hovertemplate = "%{x:.0f}, %{y:.0f}: %{z:.0%}<extra></extra>";
+    Object.assign(heatmap, { zmin: 0, zmax: 1, colorscale: SHARES, colorbar: colourBar("share of the models"), hovertemplate });
+  }
+  const traces = [heatmap];
+  if (model.faded) traces.push(veil(nodes[across], nodes[up], rows((await gridWithin(model.fade, fits ? whole : box, MOST_IN_SLICE)).parts[0])));
+  if (model.vectors) traces.push(await arrows(model.vectors, box, across, up, range[1]));
+  return model.drilling ? [...traces, ...holesOnSlice(model, slice, place, range)] : traces;
 }
 
 // The plan's view, down to about its width: what lies far below a small area would leave no room for the rest.
@@ -113,5 +121,6 @@ function drawSlices(model) {
   }
   const colours = slider(elements[2].parentElement, "Colours up to", "colours", COLOUR_STEPS.below + COLOUR_STEPS.above + 1, COLOUR_STEPS.below,
     (step) => `${colourRange(step)[1].toPrecision(3)} SI`, () => redraws.forEach((redraw) => redraw()));
+  model.redraws.push(...redraws);
   return () => boxUnder(model, inView(elements[2]));
 }

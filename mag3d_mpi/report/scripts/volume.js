@@ -60,40 +60,42 @@ function drawVolume(model, planBox) {
   const cutOff = (step) => ((shown?.peak ?? 0) * (step + 1)) / 50;
 
   async function load() {
-    const box = planBox();
-    const grid = await gridWithin(model.cells, box, MOST_IN_ISOSURFACE);
+    const [box, cells] = [planBox(), model.cells];
+    const grid = await gridWithin(cells, box, MOST_IN_ISOSURFACE);
     const origin = grid.nodes.map((along) => along[0]);
     const points = isosurfacePoints(grid, origin);
-    const peak = Math.min(points.value.reduce((a, b) => Math.max(a, b)), model.range[1]) || 1;
-    shown = { origin, points, peak, vectors: model.vectors && (await gridWithin(model.vectors, box, MOST_VECTOR_CELLS)) };
+    const peak = Math.min(points.value.reduce((a, b) => Math.max(a, b)), model.isShare ? 1 : model.range[1]) || 1;
+    shown = { cells, origin, points, peak, vectors: model.vectors && (await gridWithin(model.vectors, box, MOST_VECTOR_CELLS)) };
     element.layout.title.subtitle = { text: detail(grid.merged) };
     Object.assign(element.layout, { scene: sceneOf(grid.nodes, origin), uirevision: String(box) });
     cut.show(cut.step());
   }
 
   async function traces() {
-    if (!shown) await load();
+    while (shown?.cells !== model.cells) await load();
     const { origin, points, peak, vectors } = shown;
     const level = cutOff(cut.step());
     const isosurface = {
       type: "isosurface", ...points, isomin: level, isomax: level * 1.0001, surface: { count: 1 },
       caps: { x: { show: false }, y: { show: false }, z: { show: false } }, flatshading: false,
-      cmin: (model.range[0] * peak) / model.range[1], cmax: peak, colorscale: modelColours(model), showscale: false,
-      opacity: model.vectors ? 0.35 : 1, hoverinfo: "skip",
+      cmin: (model.range[0] * peak) / model.range[1], cmax: peak, colorscale: model.isShare ? SHARES : modelColours(model), showscale: false,
+      opacity: model.vectors || model.drilling ? 0.35 : 1, hoverinfo: "skip",
       lighting: { ambient: 0.55, diffuse: 0.8, specular: 0.1, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
     };
-    return [isosurface, groundSurface(model.ground, origin), ...(vectors ? [cones(vectors, origin, level)] : [])];
+    const holes = model.drilling ? holesInScene(model, origin, model.isShare ? model.range[1] : peak) : [];
+    return [isosurface, groundSurface(model.ground, origin), ...holes, ...(vectors ? [cones(vectors, origin, level)] : [])];
   }
 
   const panel = document.getElementById("volume");
   const layout = { margin: { l: 0, r: 0, t: 50, b: 0 } };
   const element = plot(panel, "Isosurface under the topography; drag to rotate", traces, layout, "plot tall");
   const redraw = queued(async () => Plotly.react(element, await traces(), element.layout));
-  const cut = slider(panel, "Cut-off", "cut-off", 49, 19, (step) => `${cutOff(step).toPrecision(3)} SI`, redraw);
+  const cut = slider(panel, "Cut-off", "cut-off", 49, 19, (step) => `${cutOff(step).toPrecision(3)}${model.isShare ? "" : " SI"}`, redraw);
   // An isosurface takes too long to redraw at every zoom of the plan.
   const onclick = () => {
     shown = undefined;
     redraw();
   };
+  model.redraws.push(() => shown?.cells === model.cells || redraw());
   child(panel, "button", { id: "follow-plan", textContent: "Show the area that the plan shows", onclick });
 }
