@@ -64,6 +64,7 @@ def invert(
     norms: ArrayLike = 2.0,
     balance: float = 0.5,
     effective_zeros: tuple[float, float] | None = None,
+    dips: ArrayLike | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Invert for susceptibility, as maginv3d does, on the ranks that hold `sensitivity`.
@@ -71,6 +72,7 @@ def invert(
     The true misfit is brought to `chifact` per datum, unless `beta` is given. Models, bounds and
     `active` are one value or (cells,). `norms` is (p, qx, qy, qz) or (cells, 4), and `term_weights`
     likewise weighs each cell and its east, north and lower face. Three `alphas` are length scales.
+    With `dips`, which is (dip, direction) or (cells, 2), smoothing acts down dip, along strike and across the layering.
     """
     settings = Settings(
         *_tradeoff(chifact, beta),
@@ -80,7 +82,7 @@ def invert(
         balance,
         effective_zeros,
     )
-    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms])
+    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms], dips)
     return _run(sensitivity, survey, settings, constraints, callback)
 
 
@@ -104,6 +106,7 @@ def invert_vector(
     norms: ArrayLike = 2.0,
     inclination_norms: ArrayLike = 2.0,
     azimuth_norms: ArrayLike = 2.0,
+    dips: ArrayLike | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Invert for the magnetic vector, as mviinv does. See `invert` for the shared arguments.
@@ -118,7 +121,7 @@ def invert_vector(
         *_tradeoff(chifact, beta), tolerance, alphas_from(tuple(alphas)), reference_in_derivatives,
         spherical=spherical, remanence_factor=remanence_factor,
     )  # fmt: skip
-    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms)
+    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms, dips)
     return _run(sensitivity, survey, settings, constraints, callback)
 
 
@@ -133,6 +136,7 @@ def _constraints(
     active: ArrayLike,
     term_weights: Sequence[ArrayLike],
     norms: Sequence[ArrayLike],
+    dips: ArrayLike | None,
 ) -> Constraints:
     terrain, components = sensitivity._matrix.header.terrain, len(norms)
     if sensitivity._matrix.header.components != components:
@@ -145,6 +149,7 @@ def _constraints(
         per_cell("the active cells", active, terrain, 1)[0],
         np.array(np.broadcast_arrays(*(per_cell("the term weights", each, terrain, 4) for each in term_weights))),
         np.array(np.broadcast_arrays(*(per_cell("the norms", each, terrain, 4, 2) for each in norms))),
+        None if dips is None else per_cell("the dips", dips, terrain, 2),
     )
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..compiled.arrays import Double1, Double2, Double3
+from ..compiled.arrays import Double1, Double2, Double3, Index1
 from ..compiled.kernel import kernel, reducing
 from ..compiled.lanes import item, put
 
@@ -68,6 +68,25 @@ def add_stencil(
             put(out, n, value)
             total += value * item(values, n)
     return total
+
+
+@kernel
+def add_diagonals(
+    links: Double2, offsets: Index1, margin: int, cells: Double1, result: Double1, first: int, last: int
+) -> None:
+    """Add half the gradient of the squared differences between cells `offsets` apart, times `links`.
+
+    `links` and `cells` have a `margin` at either end, which `result` lacks.
+    """
+    for start in range(first, last, 1024):  # so that the six sweeps stay in cache
+        out, here = result[start:], cells[start + margin :]
+        for link in range(len(offsets)):
+            ahead, behind = cells[start + margin + offsets[link] :], cells[start + margin - offsets[link] :]
+            onward, back = links[link, start + margin :], links[link, start + margin - offsets[link] :]
+            for n in range(min(1024, last - start)):
+                value = item(here, n)
+                rough = item(onward, n) * (value - item(ahead, n)) + item(back, n) * (value - item(behind, n))
+                put(out, n, item(out, n) + rough)
 
 
 class Descent(NamedTuple):

@@ -1,13 +1,18 @@
 """The model objective of a susceptibility inversion, smooth or reweighted about a model."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..engines.header import CellWeights, MatrixHeader
 from ..mesh import Array
 from ..parallel.slab import Slab
-from .regularization import Regularization
+from .differences import Difference, differences
+from .layering import LayeredRegularization
+from .regularization import Faces, Regularization
 from .settings import Constraints, Settings
 
 _MOST_GROWTH = 8  # of the smallness term, over the smooth model's
@@ -58,22 +63,16 @@ class Objective:
         self.reference = np.ascontiguousarray(np.where(ground, inputs.reference, 0.0))
         self.included = ground & (inputs.active != 0)
         self.joined = [self.included & slab.across(self.included, axis) for axis in range(3)]
-        self.sparse = bool(slab.comm.total(((inputs.norms != 2) & self.included).any())[0])
+        self.dips = inputs.dips
+        in_use = ((inputs.norms != 2) & self.included).any(axis=(2, 3, 4))
+        self.sparse_terms = np.reshape(slab.comm.total(*in_use.ravel()), in_use.shape) > 0
+        self.sparse_terms[1:, 0] = False  # angles have no smallness term
+        self.sparse = bool(self.sparse_terms.any())
         self.inside = header.weights_inside and not self.sparse
 
     @property
     def reweights(self) -> bool:
         return self.sparse
-
-    def face_sizes(self, axis: int) -> tuple[Array, Array]:
-        """The area of each cell's east, north or lower face, and the distance between the centres beside it."""
-        mesh, planes = self.slab.mesh, self.slab.planes
-        widths = (mesh.east, mesh.north, mesh.down)[axis]
-        widths, distances = (
-            (values[:, None], values[planes, None, None], values)[axis]
-            for values in (widths, (widths + np.r_[widths[1:], widths[-1]]) / 2)
-        )
-        return mesh.volumes(planes) / widths, distances
 
     def smoothed(self, model: Array) -> Array:
         """What the derivative terms act on."""
@@ -84,24 +83,38 @@ class Objective:
         return np.array(self.settings.alphas) * 2 * np.array([balance, *3 * [1 - balance]])
 
     def regularization(self, reweighting: Reweighting | None = None) -> Regularization:
-        slab, w, alphas = self.slab, self.weights, self.alphas(reweighting)
-        smallness = alphas[0] * self.term_weights[:, 0] * slab.mesh.volumes(slab.planes) * w**2 * self.included
-        faces = np.empty((3, *slab.shape))
-        for axis in range(3):
-            area, distance = self.face_sizes(axis)
-            faces[axis] = area * (alphas[1 + axis] / distance * self.term_weights[0, 1 + axis]) * self.joined[axis]
-            if not self.inside:
-                faces[axis] *= ((w + slab.across(w, axis)) / 2) ** 2
+        slab, alphas = self.slab, self.alphas(reweighting)
+        smallness = self.smallness(alphas[0], reweighting)
         if reweighting:
-            zero_difference, smoothed = reweighting.zeros[1], self.smoothed(reweighting.model)[0]
             smallness *= self.smallness_factors(reweighting, smallness)
-            for axis in range(3):
-                difference = slab.across(smoothed, axis) - smoothed
-                faces[axis] *= self.factors(
-                    slab, difference, faces[axis] * difference**2, self.norms[0, 1 + axis], zero_difference
-                )
-        relative = self.settings.reference_in_derivatives
-        return Regularization(slab, self.reference, smallness, {(0, 0): faces}, w if self.inside else None, relative)
+        terms: Iterator[tuple[Any, Faces]] = (
+            (difference, self.stiffness(difference, alphas[1 + difference.term], reweighting))
+            for difference in differences(slab, self.joined, self.term_weights[:, 1:], self.dips)
+        )
+        inner, relative = self.weights if self.inside else None, self.settings.reference_in_derivatives
+        if self.dips is not None:
+            return LayeredRegularization(slab, self.reference, smallness, terms, inner, relative)
+        faces: Faces = defaultdict(lambda: np.empty((3, *slab.shape)))
+        for difference, stiffness in terms:
+            for pair in stiffness:
+                faces[pair][difference.term] = stiffness[pair]
+        return Regularization(slab, self.reference, smallness, dict(faces), inner, relative)
+
+    def smallness(self, alpha: float, reweighting: Reweighting | None) -> Array:
+        """The coefficients on the cells, before any norm other than 2."""
+        volumes = self.slab.mesh.volumes(self.slab.planes)
+        return np.asarray(alpha * self.term_weights[:, 0] * volumes * self.weights**2 * self.included)
+
+    def stiffness(self, difference: Difference, alpha: float, reweighting: Reweighting | None) -> Faces:
+        """The coefficients on a difference's square, for each pair of components."""
+        stiffness = difference.area * (alpha / difference.distance * difference.weights[0])
+        if not self.inside:
+            stiffness *= ((self.weights + difference.beyond(self.weights)) / 2) ** 2
+        if reweighting and self.sparse_terms[0, 1 + difference.term]:
+            values = difference.of(self.smoothed(reweighting.model)[0])
+            norm = difference.midway(self.norms[0, 1 + difference.term])
+            stiffness *= self.factors(self.slab, values, stiffness * values**2, norm, reweighting.zeros[1])
+        return {(0, 0): stiffness}
 
     def smallness_factors(self, reweighting: Reweighting, smallness: Array) -> Array:
         """As a model gathers, its sum of squares grows. If the sparse term kept pace for ever, all would end in

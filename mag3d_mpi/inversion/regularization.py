@@ -45,15 +45,19 @@ class Regularization:
         if relative:
             self.add_times(reference, 1.0, self._pull)
 
+    def _link_sums(self, component: int, sums: Array) -> None:
+        """The coefficients that tie each cell to its neighbours."""
+        east, north, down = faces = self.faces[component, component]
+        faces.sum(axis=0, out=sums)
+        sums[:, 1:] += east[:, :-1]
+        sums[1:] += north[:-1]
+        sums[:1] += self._south[component, component]
+        sums[..., 1:] += down[..., :-1]
+
     def _diagonal(self) -> Array:
         diagonal = np.empty_like(self.smallness)
         for component, sums in enumerate(diagonal):
-            east, north, down = faces = self.faces[component, component]
-            faces.sum(axis=0, out=sums)
-            sums[:, 1:] += east[:, :-1]
-            sums[1:] += north[:-1]
-            sums[:1] += self._south[component, component]
-            sums[..., 1:] += down[..., :-1]
+            self._link_sums(component, sums)
         diagonal = self.smallness + (diagonal if self.inner is None else diagonal * self.inner**2)
         # A cell with no term of its own is still free to move, so the preconditioner needs a value for it.
         total, cells = self.slab.comm.total(diagonal.sum(), np.count_nonzero(diagonal))
@@ -76,13 +80,16 @@ class Regularization:
         return gradient
 
     def norms(self, model: Array) -> list[float]:
-        """The smallness, east, north and vertical terms."""
+        """The smallness term, and the three smoothness terms."""
         departure = model - self.reference
         cells = departure if self.relative else model
         cells = cells if self.inner is None else cells * self.inner
-        norms = [float(np.vdot(self.smallness * departure, departure))]
+        return self.slab.comm.total(np.vdot(self.smallness * departure, departure), *self._roughness(cells))
+
+    def _roughness(self, cells: Array) -> list[float]:
+        norms = []
         for axis in range(3):
             d = self.slab.across(cells, axis)
             d -= cells
             norms.append(sum((1 + (a != b)) * float(np.vdot(f[axis] * d[a], d[b])) for (a, b), f in self.faces.items()))
-        return self.slab.comm.total(*norms)
+        return norms

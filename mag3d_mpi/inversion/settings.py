@@ -66,6 +66,7 @@ class Constraints:
 
     Models and bounds start with the component. `term_weights` is (component, 4, ...): on the cell,
     and on its east, north and lower face. `norms` is (1, 4, ...), or (3, 4, ...) for amplitude and angles.
+    `dips` has the layering's dip and its direction, in degrees, for the smoothness terms to follow.
     """
 
     initial: Array
@@ -75,10 +76,14 @@ class Constraints:
     active: Array
     term_weights: Array
     norms: Array
+    dips: Array | None = None
 
     @classmethod
     def scattered(cls, slab: Slab, whole: "Constraints | None") -> "Constraints":
-        return cls(*(slab.scatter(getattr(whole, field.name, None)) for field in fields(cls)))
+        given = slab.comm.broadcast(
+            [field.name for field in fields(cls) if getattr(whole, field.name, None) is not None]
+        )
+        return cls(**{name: slab.scatter(getattr(whole, name, None)) for name in given})
 
 
 def uniform(values: object) -> Array:

@@ -14,8 +14,9 @@ import numpy as np
 from ..engines.header import GRAM_PAIRS, CellWeights, MatrixHeader
 from ..mesh import Array
 from ..parallel.slab import Slab
+from .differences import Difference
 from .objective import Objective, Reweighting
-from .regularization import Faces, Regularization
+from .regularization import Faces
 from .settings import Constraints, Settings
 
 _ANGLE_ZEROS = np.radians([2.0, 5.0])  # inclination and azimuth
@@ -59,49 +60,42 @@ class VectorObjective(Objective):
         self._gram, self._down, self.inside = np.asarray(cells.gram, float), header.survey.field.frame[:, 2], False
         self.balance = 0.75  # a face has three terms to a cell's one
         factor = settings.remanence_factor
-        self._component_weights = inputs.term_weights * np.array([1, factor, factor]).reshape(3, 1, 1, 1, 1)
+        self.term_weights = inputs.term_weights * np.array([1, factor, factor]).reshape(3, 1, 1, 1, 1)
 
     @property
     def reweights(self) -> bool:
         return self.settings.spherical
 
-    def regularization(self, reweighting: Reweighting | None = None) -> Regularization:
-        slab, alphas = self.slab, self.alphas(reweighting)
-        smallness = alphas[0] * self._component_weights[:, 0] * slab.mesh.volumes(slab.planes) * self.included
+    def smallness(self, alpha: float, reweighting: Reweighting | None) -> Array:
+        smallness = alpha * self.term_weights[:, 0] * self.slab.mesh.volumes(self.slab.planes) * self.included
         if reweighting:
-            departure = reweighting.model - self.reference
-            smallness *= _sensitivity_along(self._gram, spherical_frame(departure, self._down)[0])
-            smallness *= self.smallness_factors(reweighting, smallness)
-        else:
-            smallness *= [_sensitivity_along(self._gram, direction) for direction in np.eye(3)]
+            along = spherical_frame(reweighting.model - self.reference, self._down)[0]
+            return np.asarray(smallness * _sensitivity_along(self._gram, along))
+        return np.asarray(smallness * [_sensitivity_along(self._gram, direction) for direction in np.eye(3)])
 
-        pairs = itertools.combinations_with_replacement(range(3), 2) if reweighting else GRAM_PAIRS[:3]
-        faces: Faces = {(a, b): np.empty((3, *slab.shape)) for a, b in pairs}
-        for axis in range(3):
-            area, distance = self.face_sizes(axis)
-            sizes, user = (alphas[1 + axis] * area * distance * self.joined[axis], self._component_weights[:, 1 + axis])
-            gram = (self._gram + slab.across(self._gram, axis)) / 2
-            if reweighting:
-                directions, stiffness = self._spherical_parts(reweighting, axis, sizes, gram)
-            else:
-                directions, stiffness = np.eye(3), [sizes * _sensitivity_along(gram, d) for d in np.eye(3)]
-            for a, b in faces:
-                faces[a, b][axis] = np.sqrt(user[a] * user[b]) * sum(
-                    s * d[a] * d[b] for s, d in zip(stiffness, directions)
-                )
-        return Regularization(slab, self.reference, smallness, faces, None, self.settings.reference_in_derivatives)
+    def stiffness(self, difference: Difference, alpha: float, reweighting: Reweighting | None) -> Faces:
+        sizes, user = alpha * difference.area * difference.distance, difference.weights
+        gram = (self._gram + difference.beyond(self._gram)) / 2
+        if not reweighting:
+            return {(a, a): user[a] * (sizes * _sensitivity_along(gram, d)) for a, d in enumerate(np.eye(3))}
+        directions, stiffness = self._spherical_parts(reweighting, difference, sizes, gram)
+        return {
+            (a, b): np.sqrt(user[a] * user[b]) * sum(s * d[a] * d[b] for s, d in zip(stiffness, directions))
+            for a, b in itertools.combinations_with_replacement(range(3), 2)
+        }
 
     def _spherical_parts(
-        self, reweighting: Reweighting, axis: int, sizes: Array, gram: Array
+        self, reweighting: Reweighting, difference: Difference, sizes: Array, gram: Array
     ) -> tuple[Array, list[Array]]:
         """On each face, the directions of a change in amplitude, inclination and azimuth, and their stiffness."""
         here = self.smoothed(reweighting.model)
-        there = self.slab.across(here, axis)
+        there, change = difference.beyond(here), difference.of(here)
         directions, stiffness = spherical_frame(here + there, self._down), []
         # An angle's part of the difference is the angle times the amplitude.
         amplitude = np.maximum((np.linalg.norm(here, axis=0) + np.linalg.norm(there, axis=0)) / 2, 1e-150)
         zeros = reweighting.zeros[1], *_ANGLE_ZEROS
         for direction, unit, norms, zero in zip(directions, (1, amplitude, amplitude), self.norms, zeros):
-            part, smooth = (direction * (there - here)).sum(axis=0), sizes * _sensitivity_along(gram, direction)
-            stiffness.append(smooth * self.factors(self.slab, part / unit, smooth * part**2, norms[1 + axis], zero))
+            part, smooth = (direction * change).sum(axis=0), sizes * _sensitivity_along(gram, direction)
+            norm = difference.midway(norms[1 + difference.term])
+            stiffness.append(smooth * self.factors(self.slab, part / unit, smooth * part**2, norm, zero))
         return directions, stiffness

@@ -38,6 +38,7 @@ def check_inputs(header: MatrixHeader, survey: Survey, given: Constraints, locat
     if difference := header.difference_from(survey):
         raise InputError(f"{locate('survey', ())}: {difference} in {locate('matrix', ())}")
     ground, lower, upper, active = header.terrain.ground(), given.lower, given.upper, given.active
+    dips = np.zeros(2) if given.dips is None else given.dips
     for name, wrong, found, expected in (
         ("active", ~np.isin(active, (-1, 0, 1)), "{active}", "1 (active), 0 or -1 (inactive)"),
         ("active", ~((active == 1) & ground).any(), "no active cell in the ground", "at least one 1"),
@@ -51,6 +52,7 @@ def check_inputs(header: MatrixHeader, survey: Survey, given: Constraints, locat
         ),
         ("term_weights", (given.term_weights < 0) | (given.term_weights > LARGEST), "{term_weights}", "zero or more"),
         ("norms", (abs(given.norms - 1) > 1).any(axis=1), "{norms}", "norms from 0 to 2"),
+        ("dips", (abs(dips[0] - 45) > 45) | (abs(dips[1]) > 360), "{dips}", "a dip from 0 to 90, then its bearing"),
     ):
         if wrong.any() and (wrong := wrong & ground).any():
             place = tuple(map(int, np.unravel_index(wrong.argmax(), wrong.shape)))
@@ -92,7 +94,8 @@ class Inversion:
             misfit, objective.regularization(), bounds, DominantRows(operator, cells.scale(comm), survey.deviations)
         )
         self.problem = Problem(solver, objective, corrected, compressed)
-        log.info("alphas (s, east, north, vertical): %s", " ".join(f"{alpha:g}" for alpha in settings.alphas))
+        axes = "east, north, vertical" if given.dips is None else "down dip, along strike, across the layering"
+        log.info("alphas (s, %s): %s", axes, " ".join(f"{alpha:g}" for alpha in settings.alphas))
         log.info("weights act %s the derivatives", "inside" if objective.inside else "outside")
         if state := comm.broadcast(saved and _with_models(saved, lambda _: np.empty(0))):
             self.state = _with_models(saved or state, lambda model: slab.scatter(model if comm.is_root else None))

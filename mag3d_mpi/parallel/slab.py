@@ -60,14 +60,16 @@ class Slab:
         self.comm.swap(partners)
         return south, north
 
-    def across(self, part: Array, axis: int) -> Array:
-        """Each cell's neighbour to the east (0), north (1) or below (2), or zero beyond the mesh."""
-        result = np.zeros_like(part)
+    def across(self, part: Array, axis: int, side: int = 1) -> Array:
+        """Each cell's neighbour to the east (0), north (1) or below (2), or zero beyond the mesh. A `side` of -1 gives
+        the opposite neighbour."""
+        result, (cells, neighbours) = np.zeros_like(part), (slice(-1), slice(1, None))[::side]
         if axis == 0:
-            result[..., :-1, :] = part[..., 1:, :]
+            result[..., cells, :] = part[..., neighbours, :]
         elif axis == 2:
-            result[..., :-1] = part[..., 1:]
+            result[..., cells] = part[..., neighbours]
         else:
-            result[..., :-1, :, :] = part[..., 1:, :, :]
-            result[..., -1:, :, :] = self.beside(part)[1][..., None, :, :]
+            last = slice(-1, None) if side > 0 else slice(1)
+            result[..., cells, :, :] = part[..., neighbours, :, :]
+            result[..., last, :, :] = self.beside(part)[side > 0][..., None, :, :]
         return result

@@ -119,6 +119,7 @@ def _look_at(program: str) -> tuple[_Step, int | None]:
     else:
         givens = control.initial, control.reference, control.lower, control.upper, *control.norms
         sources = [given and given.source for given in givens] + [control.active, *control.term_weights]
+        sources += ["DIP", control.dips.source] if control.dips else []
         inputs = control.layout, control.settings, control.observations, _identity(control.matrix), *sources
         step = _Step(
             _digest(*inputs),

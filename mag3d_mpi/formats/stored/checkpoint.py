@@ -39,6 +39,8 @@ def fingerprints(control: InversionControl, survey: Survey, cells: Constraints, 
         "the cell and face weights": cells.term_weights,
         "the norms": cells.norms,
     }
+    if cells.dips is not None:
+        numbers["the dips"] = cells.dips
     return {"the matrix": matrix} | {name: container.checksum(np.asarray(v, "<f8")) for name, v in numbers.items()}
 
 
@@ -58,7 +60,7 @@ def read_checkpoint(path: FilePath, inputs: dict[str, int], control: InversionCo
     remedy = "delete it, or run without --resume, to start afresh"
     with closing(container.Reader(path, KIND, FORMAT_VERSION, remedy)) as reader:
         about = reader.description()
-        if changed := [name for name, value in about["inputs"].items() if inputs.get(name) != value]:
+        if changed := [name for name in about["inputs"] | inputs if inputs.get(name) != about["inputs"].get(name)]:
             changed = [f"{name} ({_source(name, control)})" for name in changed]
             raise InputError(
                 f"{path}: cannot resume, as these changed since it was written: {'; '.join(changed)}. "
@@ -101,6 +103,7 @@ def _source(name: str, control: InversionControl) -> FilePath:
         "the upper bound": upper.source,
         "the active cells": control.active,
         "the cell and face weights": next(filter(None, control.term_weights), None),
+        "the dips": control.dips and control.dips.source,
     }
     source = sources.get(name)
     return source if isinstance(source, Path) else control.initial.line.path

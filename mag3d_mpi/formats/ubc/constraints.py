@@ -32,7 +32,8 @@ def read_constraints(control: InversionControl, header: MatrixHeader) -> tuple[C
                 bounds if name == "lower" else [control.norms[place[0]] if name == "norms" else getattr(control, name)]
             )
             path = next((given.source for given in givens if isinstance(given.source, Path)), None)
-            width, column = (4, 0) if name == "norms" else (columns if name == "lower" else components, place[0])
+            rows = {"norms": (4, 0), "dips": (2, 0), "lower": (columns, place[0])}
+            width, column = rows.get(name, (components, place[0]))
         index = int(np.ravel_multi_index(place[-3:], terrain.mesh.shape)) * width + column
         line = read_cells(path, terrain.mesh, width).line(index) if path else givens[0].line
         return f"{line.path}:{line.number}"
@@ -41,6 +42,7 @@ def read_constraints(control: InversionControl, header: MatrixHeader) -> tuple[C
         _model(control.initial, header), _model(control.reference, header), lower, upper,
         _cells(control.active or (1.0,), terrain, 1, air=0)[0],
         np.array(np.broadcast_arrays(*weights)), np.array(np.broadcast_arrays(*norms)),
+        _cells(control.dips.source, terrain, 2, air=0) if control.dips else None,
     )  # fmt: skip
     return constraints, locate
 

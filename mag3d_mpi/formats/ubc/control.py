@@ -49,7 +49,7 @@ class Control:
             line.refuse(shown(line.text), f"the file to end after {self._read - 1} settings")
 
     def split_off(self, keywords: Collection[str]) -> dict[str, "Control"]:
-        """Take the keyword lines from the file's end. Each gives a `Control` of what follows its keyword, if anything."""
+        """Take the keyword lines from the file's end. Each gives a `Control` of what follows its keyword."""
         found: dict[str, Control] = {}
         while self.left and (name := (line := self.lines[-1]).words[0].upper()) in keywords:
             if len(line.words) > 1 and find_file(line.text.strip("\"'"), Path(self.path).parent):

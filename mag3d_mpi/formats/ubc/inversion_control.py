@@ -44,6 +44,7 @@ class InversionControl:
     stream_matrix: bool = False
     air: float = AIR
     write_unbounded: bool = False
+    dips: Given | None = None
 
 
 def _given(control: Control, what: str, default: tuple[float, ...]) -> Given:
@@ -86,8 +87,13 @@ def _files(control: Control) -> tuple[Path, Path]:
 _MODES = "mode 1 (target misfit), 2 (fixed beta) or 3 (GCV)"
 
 
+def _dip(rest: Control, control: InversionControl) -> InversionControl:
+    source = rest.source(2, "the dip and its direction")
+    return replace(control, dips=Given(source, rest.last) if source else None)
+
+
 # The lines that may end a file of any layout. Each reads what follows its keyword, and changes what the layout gave.
-KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {}
+KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {"DIP": _dip}
 
 
 def _with_keywords(control: Control, read_layout: Callable[[Control], InversionControl]) -> InversionControl:
