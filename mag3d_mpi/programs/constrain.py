@@ -17,10 +17,9 @@ def constrain(options: Namespace) -> None:
     for role, name in _pairs(options.columns, "--columns"):
         columns.setdefault(role, []).append(name)
     plain = "samples", "collars", "surveys", "dips", "dip", "reach", "hole_dips", "skip_bad_rows"
-    job.constrain(
-        options.folder, bodies=_ranged(options.body, "--body"), above=_ranged(options.above, "--above"),
-        columns=columns, units=dict(_pairs(options.units, "--units")), **{name: getattr(options, name) for name in plain},
-    )  # fmt: skip
+    bodies, above = _ranged(options.body, "--body"), _ranged(options.above, "--above")
+    units, given = dict(_pairs(options.units, "--units")), {name: getattr(options, name) for name in plain}
+    job.constrain(options.folder, bodies=bodies, above=above, columns=columns, units=units, **given)
 
 
 def _pairs(words: list[str], option: str) -> list[tuple[str, str]]:

@@ -74,7 +74,7 @@ def _evenly(rows: Array, most: int) -> Array:
 
 def _holes(logged: Logged) -> dict[str, Array]:
     """The samples of each, in order down it."""
-    named, plumb = defaultdict(list), defaultdict(list)
+    named, plumb = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
     for row, (name, (east, north, _)) in enumerate(zip(logged.holes, logged.places.tolist())):
         (named[name] if name else plumb[f"Hole at {east:.0f} E, {north:.0f} N"]).append(row)
     holes = {name: np.array(rows) for name, rows in named.items()}

@@ -139,7 +139,8 @@ def _appraised(run: Run, appraisal: Appraisal) -> dict[str, Any]:
     """The layers share the room that one model has alone, and one scale of colours."""
     most = _MOST_CELLS // (len(appraisal.models) + 2)
     mean = replace(run, program="maginv3d", model=appraisal.models["mean"])
-    model = _model(mean if run.model is None else run, most) | {"quantity": run.quantity}
+    model = _model(mean if run.model is None else run, most)
+    model["quantity"] = run.quantity
     ranges = np.array([model["range"], views.colour_range(mean)])
     model["range"] = -ranges.max() * (ranges.min() < 0), ranges.max()
     model["layers"] = [] if run.model is None else [{"title": "The inversion's model"}]

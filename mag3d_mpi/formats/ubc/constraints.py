@@ -45,7 +45,7 @@ def read_constraints(control: InversionControl, header: MatrixHeader) -> tuple[C
         next(models), next(models), lower, upper,
         cell_values(control.active or (1.0,), terrain, 1, air=0)[0],
         np.array(np.broadcast_arrays(*weights)), np.array(np.broadcast_arrays(*norms)),
-        _cells(control.dips.source, terrain, 2, air=0) if control.dips else None,
+        cell_values(control.dips.source, terrain, 2, air=0) if control.dips else None,
     )  # fmt: skip
     return constraints, locate
 
