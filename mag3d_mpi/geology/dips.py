@@ -18,7 +18,7 @@ from .tables import PLACE, TableReader
 log = logging.getLogger(__name__)
 
 _NEIGHBOURS = 12
-_CHUNK = 1 << 16
+_MOST_PLACES, _CHUNK = 1_000_000, 1 << 16
 
 
 def pole(dip: Array, direction: Array) -> Array:
@@ -59,18 +59,26 @@ def read_dips(reader: TableReader, path: FilePath, mesh: Mesh) -> tuple[Array, A
 
 
 def interpolate_poles(places: Array, poles: Array, mesh: Mesh) -> Array:
-    """For each cell, (north, east, down, 3), from its nearest measurements."""
+    """For each cell, (north, east, down, 3). On a large mesh, blocks of a few cells share their middle one's."""
+    step = int(np.ceil((mesh.size / _MOST_PLACES) ** (1 / 3)))
+    east, north, elevation = (
+        along[np.minimum(np.arange(0, len(along), step) + step // 2, len(along) - 1)] for along in mesh.centres
+    )
+    lattice = np.stack(np.meshgrid(east, north, elevation), -1)
+    found = _nearby_mean(places, poles, lattice.reshape(-1, 3)).reshape(lattice.shape)
+    return np.asarray(found[np.ix_(*(np.arange(count) // step for count in mesh.shape))])
+
+
+def _nearby_mean(places: Array, poles: Array, wanted: Array) -> Array:
     from scipy.spatial import KDTree
 
     tree, count = KDTree(places), min(len(places), _NEIGHBOURS + 1)
-    products, found = (poles[:, :, None] * poles[:, None]).reshape(-1, 9), np.empty((mesh.size, 3), np.float32)
-    east, north, elevation = mesh.centres
-    for start in range(0, mesh.size, _CHUNK):
-        j, i, k = np.unravel_index(np.arange(start, min(start + _CHUNK, mesh.size)), mesh.shape)
-        distances, nearest = tree.query(np.c_[east[i], north[j], elevation[k]], list(range(1, count + 1)))
+    products, found = (poles[:, :, None] * poles[:, None]).reshape(-1, 9), np.empty(wanted.shape, np.float32)
+    for start in range(0, len(wanted), _CHUNK):
+        distances, nearest = tree.query(wanted[start : start + _CHUNK], list(range(1, count + 1)))
         inverse = 1 / np.maximum(distances, SHORTEST)
         # A measurement's weight is all but gone as it leaves the nearest few, so the layering has no steps.
         weights = (inverse - (1 - 1e-6) * inverse[:, -1:] * (count > _NEIGHBOURS)) ** 2
         tensors = np.einsum("cn,cnp->cp", weights, products[nearest]).reshape(-1, 3, 3)
         found[start : start + _CHUNK] = np.linalg.eigh(tensors)[1][..., -1]
-    return found.reshape(*mesh.shape, 3)
+    return found
