@@ -140,7 +140,7 @@ class TableReader:
             asked = " ".join(f"{role}={'COLUMN' if table.names else 'NUMBER'}" for role in missing)
             table.top.refuse(found, f"to be told which to use, as in --columns {asked}")
         labels = {role: table.label(column) for role, column in chosen.items()}
-        log.info("%s: %s", table.path, ", ".join(f"{role} from {label}" for role, label in labels.items()))
+        log.info("%s: %s", table.path, ", ".join(f"{role}={label}" for role, label in labels.items()))
         numeric = {role: column for role, column in chosen.items() if role != "hole"}
         scales = {role: scale for role, n in numeric.items() if (scale := self._scale(table, role, n)) is not None}
         read = table.read(set(numeric.values()), skip_bad=self.skip_bad_rows)
