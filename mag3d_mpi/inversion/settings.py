@@ -21,7 +21,7 @@ Locate = Callable[[str, tuple[int, ...]], str]
 def alphas_from(numbers: tuple[float, ...]) -> tuple[float, ...]:
     """Alphas (s, east, north, vertical), from themselves or from three length scales in metres."""
     if len(numbers) == 3 and min(numbers) >= 0 and _WIDEST**-0.5 < max(numbers) < _WIDEST**0.5:
-        return (max(numbers) ** -2, *((length / max(numbers)) ** 2 for length in numbers))
+        return (float(max(numbers)) ** -2, *((length / max(numbers)) ** 2 for length in numbers))
     if len(numbers) == 4 and min(numbers) >= 0 and 1 / _WIDEST < max(numbers) < _WIDEST:
         return tuple(map(float, numbers))
     found = " ".join(f"{number:g}" for number in numbers)
