@@ -84,16 +84,16 @@ def _enter(folder: Path) -> list[str]:
 
 
 def _require_room(comm: Communicator, programs: list[str]) -> bool:
-    """Refuse an inversion that cannot fit before the steps that lead up to it. Flat ground is close enough for that."""
+    """Refuse bad data, or an inversion that cannot fit, before the steps that lead up to it. The ground is flat."""
 
-    def header(program: str) -> MatrixHeader:
-        control = _read_control(program, lenient=True)
-        terrain, survey = Terrain.of(read_mesh(control.site.mesh)), read_survey(control.site.observations)
+    def header(program: str, inverting: str) -> MatrixHeader:
+        control, data = _read_control(program, lenient=True), _read_control(inverting, lenient=True).observations
+        terrain, survey = Terrain.of(read_mesh(control.site.mesh)), read_survey(data, require_data=True)
         return MatrixHeader(terrain, survey.with_data(None), 1 if program == "magsen3d" else 3, control.compression)
 
     for building, inverting in ("magsen3d", "maginv3d"), ("mvisen", "mviinv"):
         if {building, inverting} <= set(programs):
-            job = comm.from_root(lambda: header(building))  # noqa: B023
+            job = comm.from_root(lambda: header(building, inverting))  # noqa: B023
             require_room(comm, job, job.engine(comm).costs(), "the inversion", streamed=True)
     return True
 

@@ -6,6 +6,7 @@ python tests/benchmarks/benchmark.py large --folder my/survey --lower -1
 
 import argparse
 import importlib.util
+import itertools
 import json
 import os
 import re
@@ -13,17 +14,22 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import problems
-from mag3d_mpi.api.costs import NETWORKS, Cluster, Costs, forecast
-from mag3d_mpi.api.memory import INTERPRETER, JobSize
 
+import mag3d_mpi as mag
+from mag3d_mpi.engines.header import Compression, MatrixHeader
 from mag3d_mpi.formats.stored.matrix import MatrixFile
+from mag3d_mpi.jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast, forecast
+from mag3d_mpi.parallel.communicator import Communicator
 from mag3d_mpi.progress import duration, size
+from mag3d_mpi.terrain import Terrain
 
 HERE, SECTIONS = Path(__file__).resolve().parent, {}
+YARDSTICK = []  # SimPEG's seconds on the cube, once `smooth` has run
 CHAIN = "pfweight", "magsen3d", "maginv3d"
 
 
@@ -70,7 +76,7 @@ def against_peer(kind, folder, ours):
     if not importlib.util.find_spec("simpeg"):
         return print("  SimPEG is not installed: pip install '.[benchmark]'")
     seconds, said = timed([sys.executable, HERE / "peer.py", kind], folder)
-    peer, total = json.loads(said.splitlines()[-1]), sum(run.seconds for run in ours)
+    peer, total = json.loads(said.splitlines()[-1]) | {"seconds": seconds}, seconds_of(ours)
     print(
         f"  SimPEG: {seconds:.1f} s, matrix {peer['matrix']:.1f} s, "
         f"{peer['memory']:.0f} MB, misfit/N {peer['misfit']:.2f}"
@@ -82,31 +88,38 @@ def against_peer(kind, folder, ours):
     return peer
 
 
-def job_of(folder):
-    matrix = MatrixFile(folder / "maginv3d.mtx")
-    job = JobSize.of(matrix.header, matrix.index.counts.sum(), len(matrix.index.used_columns))
-    return job, matrix.header.terrain.mesh.shape[0]
+def job_of(folder, ranks=1):
+    matrix, comm = MatrixFile(folder / "maginv3d.mtx"), Communicator(1)
+    engine = matrix.header.engine(comm)
+    engine.read_index(matrix.reader)
+    return replace(Forecast.here(comm, matrix.header, engine.costs()), cluster=Cluster(ranks))
 
 
 def nanoseconds(run, folder, cores):
-    job = job_of(folder)[0]
+    job = job_of(folder)
     return run.phases["rows"] * cores / (job.rows * job.cells) * 1e9
 
 
 def compare_with_model(folder, runs, ranks):
-    job, planes = job_of(folder)
-    products, passes = map(int, re.search(r"G'G: (\d+); uncompressed passes: (\d+)", runs[2].log).groups())
-    # The first pass, of a uniform initial model, costs next to nothing.
-    times = forecast(job, planes, Cluster(ranks), Costs(), products, passes - 1)
+    job, products = job_of(folder, ranks), int(re.search(r"G'G: (\d+)", runs[2].log)[1])
+    times = job.seconds(products, len(re.findall(r"^iteration \d", runs[2].log, re.M)))
     pairs = [f"{sum(parts.values()):.1f} / {run.seconds:.1f}" for parts, run in zip(times.values(), runs)]
-    memory = [(INTERPRETER + need) / 1e6 for need in (job.building(1, True), job.inverting(ranks, 1, True))]
+    memory = [(INTERPRETER + need(True)) / 1e6 for need in (job.building_bytes, job.inverting_bytes)]
     pairs += [f"{need:.0f} / {run.memory[0]} MB" for need, run in zip(memory, runs[1:])]
-    print(f"  model / measured on {ranks}, with {products} products; {job}: {'; '.join(pairs)}")
+    print(f"  model / measured on {ranks}, with {products} products: {'; '.join(pairs)}")
+
+
+def seconds_of(runs):
+    return sum(run.seconds for run in runs)
+
+
+def yardsticks(runs):
+    return f"{seconds_of(runs) / YARDSTICK[0]:.3g} yardsticks" if YARDSTICK else "run `smooth` first for a yardstick"
 
 
 @section
 def smooth(make):
-    """The whole job against SimPEG, memory in one process, and the cost model on one and two ranks."""
+    """The whole job on each engine against SimPEG, memory, and the cost model on one and two ranks."""
     folder = make(problems.cube)
     two, one = chain(folder), chain(folder, ranks=1)
     alone = max(run.memory[0] for run in chain(folder, ranks=0, threads=2, repeats=1))
@@ -114,6 +127,11 @@ def smooth(make):
     compare_with_model(folder, two, 2)
     if peer := against_peer("smooth", folder, two):
         print(f"  one process: {alone} MB, {peer['memory'] / alone:.1f} times less")
+        YARDSTICK.append(peer["seconds"])
+    folder = make(problems.cube, engine="FAST")
+    for ranks in 1, 2:
+        compare_with_model(folder, runs := chain(folder, ranks=ranks), ranks)
+    print(f"  FAST {seconds_of(runs):.2f} s, {yardsticks(runs)}")
 
 
 @section
@@ -185,6 +203,10 @@ def large(make):
     runs = chain(folder, repeats=1)
     print(f"  {nanoseconds(runs[1], folder, 2):.2f} ns an entry; {re.search(r'on target.*', runs[2].log)[0]}")
     compare_with_model(folder, runs, 2)
+    split(folder)
+
+
+def split(folder):
     (one,), (_, *others) = (
         json.loads(timed(["mpiexec", "-n", n, sys.executable, HERE / "solver_work.py", "split"], folder)[1])
         for n in "18"
@@ -198,18 +220,45 @@ def large(make):
 
 
 @section
+def fast(make):
+    """The large job without a matrix: its products' error, the scalar and vector inversions, and eight ranks."""
+    folder = make(problems.large, engine="FAST")
+    compare_with_model(folder, scalar := chain(folder, repeats=1), 2)
+    ratio = seconds_of(chain(folder, ("mvisen", "mviinv"), repeats=1)) / seconds_of(scalar)
+    print(f"  {seconds_of(scalar):.1f} s, {yardsticks(scalar)}; the vector job takes {ratio:.2f} times that")
+    compare_with_model(folder, chain(folder, ranks=1, repeats=1), 1)
+    matrix, survey = mag.read_sensitivity(folder / "maginv3d.mtx"), mag.read_survey(folder / "obs.mag")
+    model, step = np.random.default_rng(0).normal(size=matrix.mesh.size) * matrix.ground, len(survey) // 100
+    exact = mag.forward(matrix.mesh, mag.Survey(survey.field, survey.stations[::step]), model)
+    print(f"  error of a product: {np.linalg.norm((matrix @ model)[::step] - exact) / np.linalg.norm(exact):.1e}")
+    split(folder)
+
+
+@section
+def whole_survey(make):
+    """A million readings, against a tenth of them."""
+    times = []
+    for share in 0.1, 1:
+        folder = make(lambda share=share: problems.whole_survey(share), engine="FAST")
+        compare_with_model(folder, runs := chain(folder, repeats=1), 2)
+        times.append(seconds_of(runs))
+    print(f"  {times[1]:.0f} s, {yardsticks(runs)}, {times[1] / times[0]:.1f} times a tenth")
+
+
+@section
 def projections(_):
-    """From the cost model alone, with 4,000 non-zeros a row and a third of the columns used."""
-    for data, cells, planes in (25_588, 3e6, 364), (1e5, 1e7, 500), (1e6, 1e8, 1400):
-        job = JobSize(int(data), int(cells), 1, 4000 * data, cells / 3)
-        for cluster in (Cluster(ranks, network=network) for ranks in (32, 256) for network in NETWORKS.values()):
-            times = forecast(job, planes, cluster, Costs(), 300, 4)
-            parts = [f"{duration(sum(p.values()))} ({max(p, key=p.get)})" for p in list(times.values())[1:]]
-            memory = [
-                size(INTERPRETER + max(job.building(1, r), job.inverting(cluster.ranks, 1, r))) for r in (True, False)
-            ]
-            network = next(name for name, known in NETWORKS.items() if known == cluster.network)
-            print(f"| {data:,.0f} x {cells:,.0f} | {cluster.ranks} | {network} | {' | '.join(parts + memory)} |")
+    """From the cost model alone. Each is a square of 50 m cells, flown at 80 m on lines 200 m apart."""
+    down = problems.padded(25, 18, 1.25, 16, False)
+    for engine, data, cells in ("daub2", 1e5, 1e7), ("FAST", 1e6, 2.26e7), ("FAST", 1e7, 1e9):
+        side = int((cells / len(down)) ** 0.5)
+        mesh = problems.centred_mesh(np.full(side, 50), np.full(side, 50), down)
+        survey = mag.Survey(problems.FIELD, problems.grid(25 * side, 25 * side, (int(4 * data / side), side // 4), 80))
+        job = forecast(Communicator(1), MatrixHeader(Terrain.of(mesh), survey, 1, Compression()), engine)
+        for ranks, (name, network) in itertools.product((32, 256), NETWORKS.items()):
+            job = replace(job, cluster=Cluster(ranks, network=network))
+            parts = [f"{duration(sum(p.values()))} ({max(p, key=p.get)})" for p in job.seconds().values()]
+            memory = [size(INTERPRETER + max(job.building_bytes(r), job.inverting_bytes(r))) for r in (True, False)]
+            print(f"| {engine}, {data:.0e} x {cells:.2g} | {ranks} | {name} | {' | '.join(parts + memory)} |")
 
 
 def main():

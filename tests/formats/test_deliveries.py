@@ -281,3 +281,12 @@ def test_round_and_evenly_spaced_coordinates_are_no_dummies(values):
 def test_a_dummy_is_known_in_float32_and_by_its_frequency_among_the_readings():
     values = np.r_[np.random.default_rng(0).normal(0, 900, 2000).round(2), [-999.99] * 9, np.float32(-99999.99)]
     assert np.flatnonzero(no_data(values)).tolist() == list(range(2000, 2010))
+
+
+def test_a_gdf2_field_whose_decimals_may_be_implied_gets_a_warning(caplog):
+    from mag3d_mpi.formats.tables.gdf2 import read_gdf2
+
+    Path("a.dfn").write_text("DEFN 1 ST=RECD,RT=;X:F8.1;Y:F8.1;MAG:F8.2\n")
+    Path("a.dat").write_text("    10.0    20.0   12345\n    11.0    20.0   12400\n")
+    read_gdf2("a.dat", "a.dfn")
+    assert [("'MAG'" in text, "100 times" in text) for text in caplog.messages] == [(True, True)]
