@@ -1,6 +1,7 @@
 """The paths of drill holes, from their collar and survey tables."""
 
 import logging
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -33,7 +34,7 @@ def by_hole(rows: Rows) -> dict[str, Array]:
     """The rows of each hole. Tables from different hands differ in the case of its name."""
     found = defaultdict(list)
     for row, name in enumerate(rows["hole"]):
-        found[name.casefold()].append(row)
+        found[unicodedata.normalize("NFKC", name).casefold()].append(row)
     return {name: np.array(own) for name, own in found.items()}
 
 
@@ -58,6 +59,11 @@ def read_holes(
             logs.line(rows[0]).refuse(
                 f"the hole {shown(logs['hole'][rows[0]])}", f"one with a collar in {collars.path}"
             )
+    if surveys and (strays := [rows[0] for name, rows in surveyed.items() if name not in collared]):
+        log.warning(
+            "%s:%d: not used, for want of a collar: %s",
+            surveys.path, surveys.lines[strays[0]], listed(surveys["hole"][strays]),
+        )  # fmt: skip
     survey_rule = surveys and (convention or _convention(surveys))
     collar_rule = ""
     holes, plumb = {}, []

@@ -123,7 +123,8 @@ def test_faults_are_named_by_file_and_line(refused, tables, message):
 
 def test_what_is_left_out_or_assumed_is_said(mesh, caplog):
     logs = *LOGS, "A2,100,110,-999,lost", "A2,110,120,,lost", "Far,0,10,5,x"
-    mag.constrain(".", **drilled((*COLLARS, "Far,900,55,100"), logs=logs))
+    mag.constrain(".", **drilled((*COLLARS, "Far,900,55,100"), (*SURVEYS, "Al,50,90,-40"), logs))
+    assert "surveys.csv:4: not used, for want of a collar: 'Al'" in caplog.text
     assert "samples.csv:5: has no susceptibility, and is left out, with 1 more" in caplog.text
     assert "samples.csv:7: left out, for missing the ground of the mesh: 'Far'" in caplog.text
     assert "samples.csv:7: taken as vertical" in caplog.text

@@ -63,6 +63,17 @@ def test_doubtful_tables_are_refused(text, message):
         deliveries.init(lines("t", text), *FIELD, "--ground", 0)
 
 
+@pytest.mark.parametrize(
+    ("options", "name", "bounds"),
+    [((), "maginv3d", ["0", "0.2"]), (("--vector",), "mviinv", ["-0.2 -0.2 -0.2", "0.2 0.2 0.2"])],
+)
+def test_upper_sets_the_bound(options, name, bounds):
+    survey = table("x,y,z,tmi", SURVEY.stations, SURVEY.data)
+    deliveries.init(survey, *FIELD, "--ground", 300, "--upper", 0.2, *options)
+    found = [line.partition("!") for line in Path(f"job/{name}.inp").read_text().splitlines()]
+    assert [value.removeprefix("VALUE").strip() for value, _, comment in found if "bound" in comment] == bounds
+
+
 def test_columns_may_be_named_or_numbered():
     assert columns_of(lines("t", "x,y,z,a,b", "1,2,3,4,5"), "data=B", "x=4")["data"] == 5
     assert columns_of("t", "data=B,x=4")["east"] == 4

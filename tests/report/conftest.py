@@ -38,3 +38,16 @@ def foreign(hostile):
         "! MVIINV ended on: today",
     )
     return model
+
+
+@pytest.fixture
+def appraised(finished, hostile):
+    """A finished run with a hole through its block, and an appraisal whose lower three layers the data don't see."""
+    name, (east, north, _) = hostile.replace('"', '""'), MESH.centres
+    rows = (f'"{name}",{east[6]},{north[5]},{z},{0.05 * (220 < z < 280)}' for z in range(295, 160, -10))
+    mag.constrain(".", samples=jobs.lines("samples.csv", "hole,x,y,z,k (SI)", *rows))
+    Path("appraisal").mkdir()
+    unseen = np.broadcast_to(np.arange(6) >= 3, MESH.shape).ravel()
+    models = {"mean.sus": TRUE / 2, "low.sus": TRUE / 4, "high.sus": TRUE, "above.sus": TRUE > 0, "doi.txt": unseen}
+    for file, values in models.items():
+        mag.write_model(Path("appraisal", file), values)

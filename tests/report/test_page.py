@@ -156,3 +156,23 @@ def test_a_page_that_holds_less_than_the_run_says_so(wide, monkeypatch):
     text = Path("report.html").read_text(encoding="utf-8")
     assert "rounded to 1e-06 SI. The model is too large for one page, which holds means of 2 x 1 x 1 cells" in text
     assert "The total field map holds one station in 3." in text
+
+
+def test_the_appraisal_and_the_holes_are_drawn(appraised, hostile, opened):
+    writer.write_report(read_run(Path()), Path("report.html"))
+    page, true = opened("report.html"), jobs.block_job()[2].reshape(MESH.shape)
+    assert page.title().endswith("magnetic inversion") and page.text_content("#logs .gtitle") == hostile
+    page.locator("#slice-1").fill("5")
+    for label, expected in ("Low end of its range", true / 4), ("Share of its models above the threshold", true > 0):
+        page.select_option("#layer", label=label)
+        np.testing.assert_allclose(drawn(page, WEST_EAST)[2], expected[5].T, atol=1e-6)
+    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].isomin") == pytest.approx(0.4)
+    section = f"{PLOTS}[{WEST_EAST}].data"
+    assert settled(page, f"{section}[1].z.map(row => row[0])") == pytest.approx([0, 0, 0, 0.8, 0.8, 0.8])
+    assert settled(page, f"{section}.at(-1).marker.color") == pytest.approx([0, 0.05, 0.05, 0.05, 0, 0])
+    page.uncheck("#fade")
+    assert settled(page, f"{section}.map(trace => trace.type)") == ["heatmap", "scatter", "scatter"]
+    curves = dict(page.evaluate("document.querySelector('#logs .plot').data.map(trace => [trace.name, trace.x])"))
+    recovered = mag.read_model("maginv3d.sus", MESH).reshape(MESH.shape)[5, 6]
+    assert curves["inversion"][:10:2] == pytest.approx(recovered[:5])
+    assert curves["appraisal's mean"] == pytest.approx(np.array(curves["logged"]) / 2)
