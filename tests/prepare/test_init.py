@@ -69,7 +69,7 @@ def test_doubtful_tables_are_refused(text, message):
 )
 def test_upper_sets_the_bound(options, name, bounds):
     survey = table("x,y,z,tmi", SURVEY.stations, SURVEY.data)
-    deliveries.init(survey, *FIELD, "--ground", 300, "--upper", 0.2, *options)
+    run("mag3d", "init", survey, *FIELD, "--ground", 300, "--upper", 0.2, *options)
     found = [line.partition("!") for line in Path(f"job/{name}.inp").read_text().splitlines()]
     assert [value.removeprefix("VALUE").strip() for value, _, comment in found if "bound" in comment] == bounds
 
