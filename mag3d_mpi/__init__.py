@@ -10,6 +10,7 @@ from .errors import InputError, Mag3dError
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from .api.appraisal import appraise
     from .api.exchange import from_discretize, to_discretize
     from .api.inversion import Result, invert, invert_vector
     from .api.modelling import cell_weights, forward
@@ -18,11 +19,13 @@ if TYPE_CHECKING:
     from .formats.ubc.model import read_model, write_model
     from .formats.ubc.observations import read_survey, read_topography, write_survey, write_topography
     from .inversion.state import Iteration
+    from .jobs.appraise import Appraisal
     from .jobs.constrain import constrain
     from .mesh import Mesh
     from .survey import Field, Survey
 
 _HOMES = {
+    "api.appraisal": ("appraise",),
     "api.exchange": ("from_discretize", "to_discretize"),
     "api.inversion": ("Result", "invert", "invert_vector"),
     "api.sensitivity": ("Sensitivity", "build_sensitivity", "read_sensitivity"),
@@ -31,13 +34,15 @@ _HOMES = {
     "formats.ubc.model": ("read_model", "write_model"),
     "formats.ubc.observations": ("read_survey", "read_topography", "write_survey", "write_topography"),
     "inversion.state": ("Iteration",),
+    "jobs.appraise": ("Appraisal",),
     "jobs.constrain": ("constrain",),
     "mesh": ("Mesh",),
     "survey": ("Field", "Survey"),
 }
 
 __all__ = [
-    "Field", "InputError", "Iteration", "Mag3dError", "Mesh", "Result", "Sensitivity", "Survey", "__version__",
+    "Appraisal", "Field", "InputError", "Iteration", "Mag3dError", "Mesh", "Result", "Sensitivity", "Survey",
+    "__version__", "appraise",
     "build_sensitivity", "cell_weights", "constrain", "forward", "from_discretize", "invert", "invert_vector",
     "read_mesh", "read_model", "read_sensitivity", "read_survey", "read_topography", "to_discretize", "write_mesh",
     "write_model", "write_survey", "write_topography",

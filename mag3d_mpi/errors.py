@@ -20,6 +20,12 @@ class InputError(Mag3dError, ValueError):
     status = 2
 
 
+class TargetMissed(Mag3dError):
+    """Work that needs a model on target, and got none."""
+
+    status = TARGET_MISSED
+
+
 class Stopped(Mag3dError):
     """A signal asked the job to stop, and every rank has agreed."""
 

@@ -54,6 +54,11 @@ class Mesh:
     def smallest_side(self) -> float:
         return float(min(self.east.min(), self.north.min(), self.down.min()))
 
+    @property
+    def core_side(self) -> float:
+        """That of a cube as large as the usual cell, padding aside."""
+        return float(np.prod([np.quantile(widths, 0.25) for widths in (self.east, self.north, self.down)]) ** (1 / 3))
+
     @cached_property
     def local_nodes(self) -> tuple[Array, Array, Array]:
         """Node offsets from the origin: east, north, down."""

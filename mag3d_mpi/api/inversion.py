@@ -82,7 +82,9 @@ def invert(
         balance,
         effective_zeros,
     )
-    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms], dips)
+    constraints = constraints_of(
+        sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms], dips
+    )
     return _run(sensitivity, survey, settings, constraints, callback)
 
 
@@ -118,10 +120,12 @@ def invert_vector(
     if not spherical and any(np.any(np.not_equal(each, 2)) for each in all_norms):
         raise InputError("norms other than 2 need spherical=True")
     settings = Settings(
-        *_tradeoff(chifact, beta), tolerance, alphas_from(tuple(alphas)), reference_in_derivatives,
+        *_tradeoff(chifact, beta), tolerance, reference_in_derivatives=reference_in_derivatives,
         spherical=spherical, remanence_factor=remanence_factor,
-    )  # fmt: skip
-    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms, dips)
+    ).with_alphas(tuple(alphas))  # fmt: skip
+    constraints = constraints_of(
+        sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms, dips
+    )
     return _run(sensitivity, survey, settings, constraints, callback)
 
 
@@ -129,7 +133,7 @@ def _tradeoff(chifact: float, beta: float | str | None) -> tuple[Literal["target
     return ("target", chifact) if beta is None else ("gcv", 1.0) if beta == "gcv" else ("fixed", float(beta))
 
 
-def _constraints(
+def constraints_of(
     sensitivity: Sensitivity,
     models: Sequence[ArrayLike],
     bounds: Sequence[ArrayLike],
@@ -153,6 +157,11 @@ def _constraints(
     )
 
 
+def check_arguments(sensitivity: Sensitivity, survey: Survey, settings: Settings, constraints: Constraints) -> None:
+    header = sensitivity._matrix.header
+    check_inputs(header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`")
+
+
 def _run(
     sensitivity: Sensitivity,
     survey: Survey,
@@ -161,7 +170,7 @@ def _run(
     callback: Callable[[Iteration], object] | None,
 ) -> Result:
     matrix, comm = sensitivity._matrix, sensitivity._operator.slab.comm
-    check_inputs(matrix.header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`")
+    check_arguments(sensitivity, survey, settings, constraints)
     with logging_once(comm):
         inversion = Inversion(matrix, survey, settings, constraints if comm.is_root else None)
         for iteration in inversion.run():

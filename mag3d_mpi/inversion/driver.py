@@ -49,6 +49,21 @@ def first_state(problem: Problem, initial: Array) -> State:
     return state
 
 
+def beta_for(state: State, penalty: float) -> float:
+    """A beta for an initial model that fits the data, and had beta x model norm = `penalty` under another norm."""
+    norm = sum(state.history[0].norms)
+    return penalty / norm if norm else 0.0
+
+
+def warm_start(problem: Problem, state: State, penalty: float) -> None:
+    """Begin the search for beta near its end. See `beta_for`."""
+    if beta := beta_for(state, penalty):
+        state.search, true = Search(beta), problem.verify(state.model)
+        now = problem.solve(true, beta, fine=False)
+        problem.record(state, now, problem.verify(now.model), beta)
+        state.best_model = state.model
+
+
 def unbounded_model(problem: Problem, state: State) -> Array:
     """The smooth model at the last beta, without bounds."""
     beta = next(iteration.beta for iteration in state.history[::-1] if not iteration.reweighted)

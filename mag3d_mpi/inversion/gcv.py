@@ -19,6 +19,8 @@ _STEP = math.sqrt(10)
 _STEPS_DOWN, _STEPS_UP = 16, 8
 _PRECISION, _MOST_CG = 1e-4, 1000
 _FREEDOM_LEFT = 0.02  # of the data; with fewer degrees of freedom left the trace estimate is noise
+_CAUTION = 1.4  # the robust form counts each degree of freedom so many times
+_FEW_LEFT = 0.3  # of the data: with fewer degrees of freedom left, a minimum is too shallow to trust
 
 
 def cross_validate(problem: Problem, state: State, stage: CrossValidation) -> Iterator[None]:
@@ -40,7 +42,7 @@ def cross_validate(problem: Problem, state: State, stage: CrossValidation) -> It
         state.best_model = now.model if _best(curve) is point else state.best_model
         yield None
     assert state.best_model is not None
-    state.stage, state.search = Smooth(), Search(state.search.beta * _STEP ** lowest_step(curve))
+    state.stage, state.search = Smooth(), Search(state.search.beta * _STEP ** chosen_step(curve, data))
     state.model, state.best_model = problem.solver.bounds.clip(state.best_model), None
     state.correction = np.zeros_like(state.correction)
 
@@ -71,14 +73,30 @@ def next_step(curve: list[list[float]], data: int) -> float | None:
     return highest + 1 if best == highest < _STEPS_UP else None
 
 
+def chosen_step(curve: list[list[float]], data: int) -> float:
+    """Where the model all but interpolates the data, they cannot tell noise from signal, and the plain minimum
+    overfits. Then it is that of the robust form, but no further than to the misfit that the deviations imply."""
+    best, plain = _best(curve), lowest_step(curve)
+    if best is curve[-1] or (best is not curve[0] and data - best[1] >= _FEW_LEFT * data):
+        if best is curve[-1]:
+            log.warning("the GCV curve has no interior minimum, so beta is the largest tried; prefer mode 1")
+        return plain
+    steps, traces, values = np.transpose(curve)
+    misfits, left = np.maximum(values * (data - traces) ** 2 / data, 1e-300), data - _CAUTION * traces
+    robust = np.where(left > 0, misfits / np.maximum(left, 1e-9) ** 2, np.inf)
+    cautious = lowest_step(np.c_[steps, traces, robust].tolist()) if (left > 0).any() else steps[-1]
+    implied = np.interp(math.log(data), np.maximum.accumulate(np.log(misfits)), steps)
+    log.warning(
+        "the GCV curve has no interior minimum, or only a shallow one, so beta is from its robust form; "
+        "prefer a target misfit (mode 1)"
+    )
+    return float(max(plain, min(cautious, implied)))
+
+
 def lowest_step(curve: list[list[float]]) -> float:
     """At the vertex of the parabola through the best point and its neighbours."""
     best = _best(curve)
     if best in (curve[0], curve[-1]):
-        log.warning(
-            "the GCV curve has no interior minimum, so beta is only the end of the range tried; "
-            "prefer a target misfit (mode 1)"
-        )
         return best[0]
     below, at, above = (value for step, _, value in curve if abs(step - best[0]) <= 1)
-    return best[0] + ((below - above) / (2 * (below - 2 * at + above)) if below + above > 2 * at else 0.0)
+    return best[0] + ((below - above) / (2 * (below - 2 * at + above)) if math.inf > below + above > 2 * at else 0.0)

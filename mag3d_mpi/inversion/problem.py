@@ -21,12 +21,16 @@ _WEAKER_DATA = 0.25  # the quantile of the stations' strengths that stands for t
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The solver's misfit is of a response that wraps `corrected`. `compressed` is that without the correction."""
+    """The solver's misfit is of a response that wraps `corrected`. `compressed` is that without the correction.
+
+    A `rough` one is a model among many to be averaged. Its misfit is as close, but it is not solved as finely.
+    """
 
     solver: Solver
     objective: Objective
     corrected: Corrected
     compressed: Misfit
+    rough: bool = False
 
     @property
     def data(self) -> int:
@@ -44,6 +48,7 @@ class Problem:
         return self.solver.misfit.at(state.model)
 
     def solve(self, now: Solution, beta: float, fine: bool) -> Solution:
+        fine = fine and not self.rough
         searching = self.objective.settings.tradeoff in ("target", "continue")
         tolerance = ROUGH if not fine else min(FINE, self.tolerance / 100) if searching else _FINEST
         return self.solver.minimize(now, self.solver.comm.agree(beta), tolerance, careful=fine)

@@ -1,7 +1,7 @@
 """What a user asks of an inversion."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,7 @@ class Settings:
     effective_zeros: tuple[float, float] | None = None  # of the model, and of its differences
     spherical: bool = False
     remanence_factor: float = 1.0
+    from_lengths: bool = field(default=False, repr=False)  # whether the alphas were given as length scales
 
     def __post_init__(self) -> None:
         if self.tradeoff != "gcv" and not 1 / _WIDEST < self.value < _WIDEST:
@@ -58,6 +59,9 @@ class Settings:
             raise InputError("found {:g} and {:g}, expected positive effective zeros".format(*self.effective_zeros))
         if not 1 / _WIDEST < self.remanence_factor < _WIDEST:
             raise InputError(f"found {self.remanence_factor:g}, expected a positive factor on the S and T terms")
+
+    def with_alphas(self, numbers: tuple[float, ...]) -> "Settings":
+        return replace(self, alphas=alphas_from(numbers), from_lengths=len(numbers) == 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +84,7 @@ class Constraints:
 
     @classmethod
     def scattered(cls, slab: Slab, whole: "Constraints | None") -> "Constraints":
-        given = slab.comm.broadcast(
-            [field.name for field in fields(cls) if getattr(whole, field.name, None) is not None]
-        )
+        given = slab.comm.broadcast([part.name for part in fields(cls) if getattr(whole, part.name, None) is not None])
         return cls(**{name: slab.scatter(getattr(whole, name, None)) for name in given})
 
 

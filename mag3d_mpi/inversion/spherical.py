@@ -66,6 +66,11 @@ class VectorObjective(Objective):
     def reweights(self) -> bool:
         return self.settings.spherical
 
+    def alphas(self, reweighting: Reweighting | None) -> Array:
+        """Length scales are in metres, and these differences are over a cell."""
+        side = self.slab.mesh.core_side if self.settings.from_lengths else 1
+        return super().alphas(reweighting) * np.array([side**2, 1, 1, 1])
+
     def smallness(self, alpha: float, reweighting: Reweighting | None) -> Array:
         smallness = alpha * self.term_weights[:, 0] * self.slab.mesh.volumes(self.slab.planes) * self.included
         if reweighting:

@@ -16,7 +16,7 @@ from ..formats.ubc.observations import read_survey
 from ..inversion.settings import Constraints
 from ..inversion.state import CrossValidation, State
 from ..jobs.invert import Inversion, check_inputs
-from ..jobs.load import load_matrix
+from ..jobs.load import Matrix, load_matrix
 from ..jobs.review import review_survey
 from ..parallel.communicator import Communicator
 from ..progress import phase
@@ -58,9 +58,7 @@ def _invert(comm: Communicator, name: str, control: InversionControl, resume: Re
                 file, constraints, saved, outputs = (
                     comm.on_root(lambda: _read(stack, name, control, survey, resume, numbered)) or _Input()
                 )
-                matrix = load_matrix(
-                    comm, file, control.stream_matrix, inverting=True, may_stream=control.layout == "version 4"
-                )
+                matrix = open_matrix(comm, file, control)
             with phase("setting up"):
                 inversion = Inversion(matrix, survey, control.settings, constraints, saved)
                 del constraints, saved  # they are of the whole mesh
@@ -80,13 +78,20 @@ def _invert(comm: Communicator, name: str, control: InversionControl, resume: Re
     return TARGET_MISSED if inversion.state.missed_target else 0
 
 
+def open_matrix(comm: Communicator, file: MatrixFile | None, control: InversionControl) -> Matrix:
+    return load_matrix(comm, file, control.stream_matrix, inverting=True, may_stream=control.layout == "version 4")
+
+
 def _read(
     stack: ExitStack, name: str, control: InversionControl, survey: Survey, resume: Resume, numbered: bool
 ) -> _Input:
     log.info("control file layout: %s", control.layout)
     matrix = stack.enter_context(closing(MatrixFile(control.matrix, 1 if name == "maginv3d" else 3)))
     review_survey(matrix.header.terrain, survey)
-    cells, saved = _resumed(name, control, survey, matrix, resume) or (_checked(control, matrix.header, survey), None)
+    cells, saved = _resumed(name, control, survey, matrix, resume) or (
+        checked_constraints(control, matrix.header, survey),
+        None,
+    )
     for what, values in zip(("initial model", "reference model", "lower bound", "upper bound"), vars(cells).values()):
         log.debug("%s: from %g to %g", what, values.min(), values.max())
     log.debug("misfit tolerance: %g", control.settings.tolerance)
@@ -99,7 +104,7 @@ def _read(
     )
 
 
-def _checked(control: InversionControl, header: MatrixHeader, survey: Survey) -> Constraints:
+def checked_constraints(control: InversionControl, header: MatrixHeader, survey: Survey) -> Constraints:
     constraints, locate = read_constraints(control, header)
     check_inputs(header, survey, constraints, locate)
     return constraints
@@ -112,7 +117,7 @@ def _resumed(
         return None
     if (path := checkpoint_path(name)).exists():
         try:
-            cells = _checked(with_kept_models(name, control), matrix.header, survey)
+            cells = checked_constraints(with_kept_models(name, control), matrix.header, survey)
             saved = read_checkpoint(path, fingerprints(control, survey, cells, matrix.fingerprint()), control, survey)
         except InputError:
             if resume != "if it fits":

@@ -14,7 +14,7 @@ from .supervise import say_once, supervise
 if TYPE_CHECKING:
     from ..parallel.communicator import Communicator
 
-_COLLECTIVE = "run", "doctor"  # the others run on rank 0 alone
+_COLLECTIVE = "run", "appraise", "doctor"  # the others run on rank 0 alone
 
 
 def _number(least: float = -math.inf, most: float = math.inf, kind: type = float) -> Callable[[str], Any]:
@@ -106,6 +106,14 @@ def _run_options(add: Callable[..., Any]) -> None:
     add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
 
 
+def _appraise_options(add: Callable[..., Any]) -> None:
+    add("folder", nargs="?", type=Path, default=Path(), help="a job's folder")
+    add("--members", type=int, help="how many inversions: more take longer and spread wider (default: 8)")
+    add("--above", type=_FINITE, metavar="SI", help="also write the share of the models above this value")
+    add("--inversion", choices=("maginv3d", "mviinv"), help="if the folder holds both (default: mviinv)")
+    add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
+
+
 def _result_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path(), help="an inversion's folder, ours or UBC's")
     for name in "mesh", "obs", "model":
@@ -164,6 +172,7 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "init": ("init", _init_options, "turn a survey table into a ready job folder"),
     "constrain": ("constrain", _constrain_options, "put drill holes, wireframes and dips into a job"),
     "run": ("run", _run_options, "run a folder's chain, alone or under mpiexec, and write its report"),
+    "appraise": ("appraise", _appraise_options, "invert a job under many assumptions, for their mean and range"),
     "report": ("tools", _report_options, "write a one-file interactive page about a run"),
     "plot": ("tools", _plot_options, "write a run's maps and sections as PNG or PDF"),
     "export": ("tools", _export_options, "write a run's model as VTK, NetCDF, CSV, geoh5, OMF or GeoTIFF"),
@@ -194,11 +203,11 @@ def main(words: list[str]) -> int:
             function(options, comm) if options.name in _COLLECTIVE else comm.on_root(lambda: function(options)) or 0
         )
 
-    threads = options.threads if options.name == "run" else None
+    threads = getattr(options, "threads", None) if options.name in _COLLECTIVE else None
     return supervise(
         f"mag3d {options.name}",
         work,
         threads=threads,
         same_version=options.name != "doctor",
-        orderly_stop=options.name == "run",
+        orderly_stop=options.name in ("run", "appraise"),
     )

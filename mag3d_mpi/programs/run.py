@@ -34,6 +34,7 @@ from .classic import run_program
 log = logging.getLogger(__name__)
 
 _CHAIN = "pfweight", "magsen3d", "maginv3d", "mvisen", "mviinv"
+BEFORE = {"maginv3d": ("pfweight", "magsen3d"), "mviinv": ("mvisen",)}
 _RECORD, _RECORD_VERSION = Path(".mag3d-run.json"), 1
 
 
@@ -49,13 +50,21 @@ class _Step:
 
 
 def run(options: Namespace, comm: Communicator) -> int:
-    status, sized, programs = 0, False, comm.from_root(lambda: _enter(options.folder))
+    programs = comm.from_root(lambda: enter(options.folder))
+    status = bring_up_to_date(comm, programs, options.force, options.numbered)
+    if not options.no_report and {"maginv3d", "mviinv"} & set(programs):
+        comm.on_root(lambda: _report(options.folder))
+    return status
+
+
+def bring_up_to_date(comm: Communicator, programs: list[str], force: bool = False, numbered: bool = False) -> int:
+    status, sized = 0, False
     for program in programs:
         step, done = comm.from_root(lambda: _look_at(program))  # noqa: B023
-        if done is None or options.force:
+        if done is None or force:
             if not sized:
                 sized = _require_room(comm, programs[programs.index(program) :])
-            wanted = {"--resume": not options.force, "--numbered": options.numbered}
+            wanted = {"--resume": not force, "--numbered": numbered}
             flags = [flag for flag in PROGRAMS[program].flags if wanted[flag]]
             try:
                 done = run_program(program, comm, [f"{program}.inp"], flags, "if it fits")
@@ -66,19 +75,17 @@ def run(options: Namespace, comm: Communicator) -> int:
         else:
             log.info("%s: up to date%s", program, ", and it missed its target" if done else "")
         status = max(status, done)
-    if not options.no_report and {"maginv3d", "mviinv"} & set(programs):
-        comm.on_root(lambda: _report(options.folder))
     return status
 
 
-def _enter(folder: Path) -> list[str]:
+def enter(folder: Path) -> list[str]:
     try:
         os.chdir(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be entered: {error.strerror}") from None
     if programs := [program for program in _CHAIN if Path(f"{program}.inp").is_file()]:
         for program in programs:  # a slip in the last control file should not wait for the long steps
-            _read_control(program, lenient=True)
+            read_control(program, lenient=True)
         return programs
     raise InputError(f"{folder}: found none of {', '.join(f'{name}.inp' for name in _CHAIN)}; `mag3d init` writes them")
 
@@ -87,7 +94,7 @@ def _require_room(comm: Communicator, programs: list[str]) -> bool:
     """Refuse bad data, or an inversion that cannot fit, before the steps that lead up to it. The ground is flat."""
 
     def header(program: str, inverting: str) -> MatrixHeader:
-        control, data = _read_control(program, lenient=True), _read_control(inverting, lenient=True).observations
+        control, data = read_control(program, lenient=True), read_control(inverting, lenient=True).observations
         terrain, survey = Terrain.of(read_mesh(control.site.mesh)), read_survey(data, require_data=True)
         return MatrixHeader(terrain, survey.with_data(None), 1 if program == "magsen3d" else 3, control.compression)
 
@@ -98,7 +105,7 @@ def _require_room(comm: Communicator, programs: list[str]) -> bool:
     return True
 
 
-def _read_control(program: str, lenient: bool = False) -> Any:
+def read_control(program: str, lenient: bool = False) -> Any:
     readers = read_weight_control, read_sensitivity_control, read_inversion_control
     read = (*readers, read_vector_sensitivity_control, read_vector_inversion_control)[_CHAIN.index(program)]
     return read(Control(f"{program}.inp", lenient))
@@ -106,7 +113,7 @@ def _read_control(program: str, lenient: bool = False) -> Any:
 
 def _look_at(program: str) -> tuple[_Step, int | None]:
     """The step, and its exit status if it has been done with these inputs."""
-    control = _read_control(program)
+    control = read_control(program)
     if program == "pfweight":
         step = _Step(
             _digest(*_site(control.site, control.weighting.gravity), control.weighting),
@@ -119,6 +126,7 @@ def _look_at(program: str) -> tuple[_Step, int | None]:
     else:
         givens = control.initial, control.reference, control.lower, control.upper, *control.norms
         sources = [given and given.source for given in givens] + [control.active, *control.term_weights]
+        sources += ["lengths"] * (program == "mviinv" and control.settings.from_lengths)
         sources += ["DIP", control.dips.source] if control.dips else []
         inputs = control.layout, control.settings, control.observations, _identity(control.matrix), *sources
         step = _Step(

@@ -126,21 +126,28 @@ def test_length_scales_are_alphas(exact):
     np.testing.assert_allclose(by_lengths, by_alphas, atol=1e-10)
 
 
-def test_the_gcv_trace_is_near_the_exact_one_and_beta_near_the_exact_minimum(dense, exact):
-    roots = sparse.vstack(truth.objective_roots(MESH, mag.cell_weights(MESH, SURVEY), ALPHAS)).toarray()
-    scaled = dense / SURVEY.deviations[:, None]
+@pytest.mark.parametrize("engine", ["NONE", "FAST"])
+def test_the_gcv_trace_is_near_the_exact_one_and_beta_near_the_exact_minimum(engine):
+    survey = jobs.block_job(count=14)[1]  # enough data for a clear minimum
+    exact = mag.build_sensitivity(MESH, survey, wavelet=engine)
+    roots = sparse.vstack(truth.objective_roots(MESH, mag.cell_weights(MESH, survey), ALPHAS)).toarray()
+    scaled = truth.dense_matrix(MESH, survey) / survey.deviations[:, None]
     strengths, directions = np.linalg.eigh(scaled @ np.linalg.solve(roots.T @ roots, scaled.T))
-    solver = begun(exact, SURVEY).solver
+    solver = begun(exact, survey).solver
     for beta in 1e3, 1e5:
         estimate = influence_trace(solver, solver.misfit.at(np.zeros((1, *MESH.shape))).jacobian, beta, 200)
         assert estimate == pytest.approx((strengths / (strengths + beta)).sum(), rel=0.03)
 
     def gcv(beta):
         left = beta / (strengths + beta)
-        return ((left * (directions.T @ (SURVEY.data / SURVEY.deviations))) ** 2).sum() / left.sum() ** 2
+        return ((left * (directions.T @ (survey.data / survey.deviations))) ** 2).sum() / left.sum() ** 2
 
-    chosen = mag.invert(exact, SURVEY, beta="gcv", alphas=ALPHAS).beta
+    chosen = mag.invert(exact, survey, beta="gcv", alphas=ALPHAS).beta
     assert gcv(chosen) < 1.1 * min(map(gcv, np.logspace(0, 8, 200)))
+
+
+def test_gcv_does_not_overfit_a_small_job(wavelets):
+    assert 0.6 < mag.invert(wavelets, SURVEY, beta="gcv", lower=-1).misfit / len(SURVEY) < 1.3
 
 
 def test_gcv_warns_when_noise_free_data_give_no_interior_minimum(dense, exact, caplog):

@@ -80,6 +80,15 @@ def test_east_north_and_down_keep_their_signs_and_the_misfit_never_climbs(matrix
     assert amplitudes[BLOCK > 0].sum() > 0.7 * amplitudes.sum()
 
 
+def test_length_scales_are_in_metres_and_the_angles_have_no_smallness_norm(matrix, dense):
+    survey, side = data_of(dense, (40, 60)), (25 * 30 * 20) ** (1 / 3)
+    by_lengths, by_alphas = (
+        mag.invert_vector(matrix, survey, spherical=True, alphas=alphas, azimuth_norms=(p, 2, 2, 2)).model
+        for alphas, p in (([2 * side] * 3, 0), ((0.25, 1, 1, 1), 2))
+    )
+    assert truth.distance(by_lengths, by_alphas) < 1e-3
+
+
 def test_179_and_minus_179_degrees_are_two_apart(matrix):
     across_south = roughness(matrix, truth.unit(0, 179), truth.unit(0, -179))
     assert across_south == pytest.approx(roughness(matrix, truth.unit(0, -1), truth.unit(0, 1)), rel=1e-6)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...inversion.settings import DEFAULT_ALPHAS, DEFAULT_TOLERANCE, DEFAULT_VECTOR_ALPHAS, Settings, alphas_from
+from ...inversion.settings import DEFAULT_ALPHAS, DEFAULT_TOLERANCE, DEFAULT_VECTOR_ALPHAS, Settings
 from ..tokens import Line, shown
 from .control import Control, Source, is_null, is_numeric
 from .model import AIR, AIR_VERSION_4
@@ -72,7 +72,7 @@ def _tradeoff(control: Control, third: Literal["gcv", "continue"], expected: str
 def _alphas(control: Control, settings: Settings, default: tuple[float, ...]) -> Settings:
     numbers = control.numbers((3, 4), "four alphas, three length scales, or null")
     with control.last.blamed():
-        return replace(settings, alphas=alphas_from(numbers or default))
+        return settings.with_alphas(numbers or default)
 
 
 def _smoothing(control: Control, settings: Settings) -> Settings:

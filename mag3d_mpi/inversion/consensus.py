@@ -1,0 +1,62 @@
+"""What an appraisal's members agree on, and how much each counts."""
+
+import logging
+
+import numpy as np
+
+from ..mesh import Array
+from ..terrain import Terrain
+
+log = logging.getLogger(__name__)
+
+_STEP_OUT = 2  # cells from a hole
+_SHARPNESS = 4.0  # a member's weight falls as this power of its squared error at the holes
+_LEAST_WEIGHT = 0.01  # of the best member's: one with less does not widen the range
+_STRONG = 0.5  # of the strongest sampled cell: those above stand for the magnetic rock
+
+
+def summarize(models: list[Array], weights: Array, threshold: float) -> tuple[Array, Array, Array, Array]:
+    """The mean, the least, the most, and the share above the threshold."""
+    mean, above = np.zeros((2, *models[0].shape))
+    low, high = np.full_like(mean, np.inf), np.full_like(mean, -np.inf)
+    for model, weight in zip(models, weights):
+        mean += weight * model
+        above += weight * (model > threshold)
+        if weight >= _LEAST_WEIGHT * weights.max():
+            low, high = np.minimum(low, model), np.maximum(high, model)
+    return mean, np.minimum(low, mean), np.maximum(high, mean), np.minimum(above, 1)
+
+
+class Holes:
+    """Samples, averaged over the ground cells that hold them."""
+
+    def __init__(self, terrain: Terrain, places: Array, lengths: Array, values: Array) -> None:
+        mesh, ground = terrain.mesh, terrain.ground()
+        (j, i, inside), depths = mesh.columns_of(places), mesh.local(places)[:, 2]
+        k = np.searchsorted(mesh.local_nodes[2][1:-1], depths, "right")
+        used = inside & (depths >= 0) & (depths <= mesh.local_nodes[2][-1]) & ground[j, i, k] & (lengths > 0)
+        if not used.all():
+            log.info("%d of %d samples lie in no ground cell, and are not used", (~used).sum(), len(used))
+        cells, which = np.unique(np.ravel_multi_index((j, i, k), mesh.shape)[used], return_inverse=True)
+        self._values = np.bincount(which, (lengths * values)[used]) / np.bincount(which, lengths[used])
+        # A member that was held to the samples predicts them all. What it holds beside them, it chose.
+        steps = _STEP_OUT * np.r_[np.eye(3, dtype=int), -np.eye(3, dtype=int)].T
+        around = np.array(np.unravel_index(cells, mesh.shape))[..., None] + steps[:, None]
+        self._beside = np.ravel_multi_index(tuple(around), mesh.shape, "clip")
+        self._free = ground.ravel()[self._beside] & ~np.isin(self._beside, cells)
+
+    @property
+    def peak(self) -> float:
+        """The susceptibility of the magnetic rock that they met."""
+        most = self._values.max(initial=0)
+        return float(np.quantile(self._values[self._values >= _STRONG * most], 0.75)) if most > 0 else 0.0
+
+    def errors(self, models: list[Array]) -> Array:
+        counts = self._free.sum(axis=1)
+        beside = [(model.ravel()[self._beside] * self._free).sum(axis=1) / np.maximum(counts, 1) for model in models]
+        return np.asarray((np.square(beside - self._values) * (counts > 0)).sum(axis=1) + 1e-300)
+
+    def weigh(self, models: list[Array]) -> Array:
+        errors = self.errors(models)
+        weights = (errors.min() / errors) ** _SHARPNESS
+        return np.asarray(weights / weights.sum())
