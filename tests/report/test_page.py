@@ -158,6 +158,7 @@ def test_a_page_that_holds_less_than_the_run_says_so(wide, monkeypatch):
     assert "The total field map holds one station in 3." in text
 
 
+@pytest.mark.slow
 def test_the_appraisal_and_the_holes_are_drawn(appraised, hostile, opened):
     writer.write_report(read_run(Path()), Path("report.html"))
     page, true = opened("report.html"), jobs.block_job()[2].reshape(MESH.shape)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, needing
 from ...mesh import Array
 from ..archives import refusing_damage
 from ..text import FilePath, opened, read_text
@@ -43,7 +43,8 @@ def text_kind(top: str) -> str | None:
 
 
 def read_triangles(path: FilePath, kind: str, binary: bool) -> Surface:
-    import trimesh
+    with needing("geology"):
+        import trimesh
 
     logging.getLogger("trimesh").addHandler(logging.NullHandler())
     if os.path.getsize(path) > _MOST_BYTES:
