@@ -19,7 +19,7 @@ TITLES = {
     "above": "Share of its models above the threshold",
 }
 # By the depth-of-investigation index: cells start to fade at the first, and are faintest from the second.
-FADE_FROM, FADE_TO, MOST_FADE = 0.2, 0.8, 0.8
+FADE_FROM, FADE_TO, MOST_FADE = 0.3, 0.9, 0.8
 _COPYING = 60  # seconds by which copying a folder may reorder its files' times
 
 
