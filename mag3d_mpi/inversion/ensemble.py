@@ -11,7 +11,7 @@ from .settings import Constraints, Settings, uniform
 
 DEFAULT_MEMBERS, MOST_MEMBERS = 8, 999
 _COMPACT, _BLOCKY = (0, 2, 2, 2), (0, 1, 1, 1)
-_RANGES = (0.52, 1.0), (1.0, 3.7), (0.9, 1.8)  # of the power, the cap and the length
+_RANGES = (0.55, 1.0), (0.85, 3.0), (1.1, 2.0)  # of the power, the cap and the length
 _STRIDES = np.array([0.618034, 0.732051, 0.302776])  # irrational, so that no two of the three keep in step
 _SAME_ROCK = 0.7  # a smooth model is seldom stronger than its source, so weaker samples are of something else
 _LOGGED_SPREAD = 1.15
@@ -25,6 +25,11 @@ class Assumption(NamedTuple):
     power: float
     cap: float
     length: float
+
+    @property
+    def weight(self) -> float:
+        """Before any samples. A body made twice too strong is further from the truth than one twice too weak."""
+        return 1 / self.cap
 
     def __str__(self) -> str:
         norms = " ".join(map(str, self.norms))
@@ -55,7 +60,7 @@ def assumptions(count: int, logged: float) -> list[Assumption]:
     found = []
     for number in range(count):
         shares = (0.5 + number * _STRIDES) % 1
-        shares[1] = (2 * shares[0] + shares[1]) / 3  # a deeper body must be stronger to make the same anomaly
+        shares[1] = (3 * shares[0] + shares[1]) / 4  # a deeper body must be stronger to make the same anomaly
         power, cap, length = (low * (high / low) ** share for (low, high), share in zip(_RANGES, shares))
         if logged >= _SAME_ROCK and number % 4 != 3:
             cap = logged * _LOGGED_SPREAD ** shares[1]

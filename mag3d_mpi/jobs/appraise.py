@@ -25,7 +25,7 @@ from .load import Matrix
 
 log = logging.getLogger(__name__)
 
-_MEMBER_COST = 3.0  # times the pilot's
+_MEMBER_COST = 1.5  # times the pilot's
 
 
 class Shelf(Protocol):
@@ -111,7 +111,8 @@ class Appraiser:
         if not comm.is_root:
             return None
         models, weights = [member.model for member in members if not member.missed_target], np.zeros(count)
-        weights[kept] = holes.weigh(models) if holes else 1 / len(models)
+        weights[kept] = np.array([each.weight for each in assumptions])[kept] * (holes.weigh(models) if holes else 1)
+        weights /= weights.sum()
         ground = self._terrain.ground()
         mean, low, high, share, doi = (
             np.where(ground, cells, np.nan).ravel() for cells in (*summarize(models, weights[kept], above or 0), index)

@@ -46,9 +46,10 @@ def test_a_member_that_misses_the_target_is_left_out_and_said(matrix, monkeypatc
     usual = ensemble.assumptions(2, 0)
     monkeypatch.setattr(ensemble, "assumptions", lambda *_: [usual[0]._replace(cap=0.01), *usual])
     result = mag.appraise(matrix, SURVEY, members=3)
-    assert [weight for *_, weight in result.members] == [0, 0.5, 0.5]
+    missed, *weights = (weight for *_, weight in result.members)
+    assert (missed, min(weights) > 0, sum(weights)) == (0, True, pytest.approx(1))
     assert "member 1 missed the target" in caplog.text
-    np.testing.assert_allclose(result.mean, (result.low + result.high) / 2)
+    assert result.low.max() > 0.01
 
 
 def test_a_job_that_cannot_be_fitted_and_wrong_arguments_are_refused(matrix):
