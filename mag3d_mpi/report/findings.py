@@ -57,14 +57,17 @@ def _about_bounds(run: Run) -> list[str]:
     )
     found = []
     for name, bound in ("lower", run.lower), ("upper", run.upper):
-        count = 0 if bound is None else int((abs(model - bound) <= 1e-12 + 1e-5 * abs(bound)).any(axis=0).sum())
-        if count and bound is not None:
-            meaning = (
-                "That is usual under positivity."
-                if name == "lower" and not bound.any()
-                else "The bound, not the data, sets their values."
-            )
-            found.append(f"{count:,} cells ({count / run.terrain.ground_count:.1%}) are at the {name} bound. {meaning}")
+        if bound is None:
+            continue
+        held = abs(model - bound) <= 1e-12 + 1e-5 * abs(bound)
+        positive = held & (bound == 0) & (name == "lower")
+        for cells, meaning in (
+            (positive, "That is usual under positivity."),
+            (held & ~positive, "The bound, not the data, sets their values."),
+        ):
+            if count := int(cells.any(axis=0).sum()):
+                share = count / run.terrain.ground_count
+                found.append(f"{count:,} cells ({share:.1%}) are at the {name} bound. {meaning}")
     return found
 
 
