@@ -164,7 +164,7 @@ class Appraiser:
         member = Member(
             model, last.misfit, state.missed_target, last.beta, sum(last.norms), time.perf_counter() - start
         )
-        self._comm.on_root(lambda: self._shelf and self._shelf.put(number, assumed, member))
+        self._comm.on_root(lambda: self._shelf.put(number, assumed, member) if self._shelf else None)
         return member
 
     def _kept(self, number: int, assumed: str) -> Member | None:
