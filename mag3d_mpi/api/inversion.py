@@ -65,6 +65,7 @@ def invert(
     balance: float = 0.5,
     effective_zeros: tuple[float, float] | None = None,
     demag: bool = False,
+    dips: ArrayLike | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Invert for susceptibility, as maginv3d does, on the ranks that hold `sensitivity`.
@@ -73,6 +74,7 @@ def invert(
     `active` are one value or (cells,). `norms` is (p, qx, qy, qz) or (cells, 4), and `term_weights`
     likewise weighs each cell and its east, north and lower face. Three `alphas` are length scales.
     `demag` includes self-demagnetization, as the line DEMAG does.
+    With `dips`, which is (dip, direction) or (cells, 2), smoothing acts down dip, along strike and across the layering.
     """
     settings = Settings(
         *_tradeoff(chifact, beta),
@@ -83,7 +85,9 @@ def invert(
         effective_zeros,
         demag=demag,
     )
-    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms])
+    constraints = constraints_of(
+        sensitivity, (initial, reference), (lower, upper), active, [term_weights], [norms], dips
+    )
     return _run(sensitivity, survey, settings, constraints, callback)
 
 
@@ -107,6 +111,7 @@ def invert_vector(
     norms: ArrayLike = 2.0,
     inclination_norms: ArrayLike = 2.0,
     azimuth_norms: ArrayLike = 2.0,
+    dips: ArrayLike | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Result:
     """Invert for the magnetic vector, as mviinv does. See `invert` for the shared arguments.
@@ -118,10 +123,12 @@ def invert_vector(
     if not spherical and any(np.any(np.not_equal(each, 2)) for each in all_norms):
         raise InputError("norms other than 2 need spherical=True")
     settings = Settings(
-        *_tradeoff(chifact, beta), tolerance, alphas_from(tuple(alphas)), reference_in_derivatives,
+        *_tradeoff(chifact, beta), tolerance, reference_in_derivatives=reference_in_derivatives,
         spherical=spherical, remanence_factor=remanence_factor,
-    )  # fmt: skip
-    constraints = _constraints(sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms)
+    ).with_alphas(tuple(alphas))  # fmt: skip
+    constraints = constraints_of(
+        sensitivity, (initial, reference), (lower, upper), active, term_weights, all_norms, dips
+    )
     return _run(sensitivity, survey, settings, constraints, callback)
 
 
@@ -129,13 +136,14 @@ def _tradeoff(chifact: float, beta: float | str | None) -> tuple[Literal["target
     return ("target", chifact) if beta is None else ("gcv", 1.0) if beta == "gcv" else ("fixed", float(beta))
 
 
-def _constraints(
+def constraints_of(
     sensitivity: Sensitivity,
     models: Sequence[ArrayLike],
     bounds: Sequence[ArrayLike],
     active: ArrayLike,
     term_weights: Sequence[ArrayLike],
     norms: Sequence[ArrayLike],
+    dips: ArrayLike | None,
 ) -> Constraints:
     terrain, components = sensitivity._matrix.header.terrain, len(norms)
     if sensitivity._matrix.header.components != components:
@@ -148,7 +156,13 @@ def _constraints(
         per_cell("the active cells", active, terrain, 1)[0],
         np.array(np.broadcast_arrays(*(per_cell("the term weights", each, terrain, 4) for each in term_weights))),
         np.array(np.broadcast_arrays(*(per_cell("the norms", each, terrain, 4, 2) for each in norms))),
+        None if dips is None else per_cell("the dips", dips, terrain, 2),
     )
+
+
+def check_arguments(sensitivity: Sensitivity, survey: Survey, settings: Settings, constraints: Constraints) -> None:
+    header = sensitivity._matrix.header
+    check_inputs(header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`")
 
 
 def _run(
@@ -159,13 +173,7 @@ def _run(
     callback: Callable[[Iteration], object] | None,
 ) -> Result:
     matrix, comm = sensitivity._matrix, sensitivity._operator.slab.comm
-    check_inputs(
-        matrix.header,
-        survey,
-        constraints,
-        lambda name, _: "the matrix" if name == "matrix" else f"`{name}`",
-        settings.demag,
-    )
+    check_arguments(sensitivity, survey, settings, constraints)
     with logging_once(comm):
         inversion = Inversion(matrix, survey, settings, constraints if comm.is_root else None)
         for iteration in inversion.run():

@@ -1,7 +1,7 @@
 """What a user asks of an inversion."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ Locate = Callable[[str, tuple[int, ...]], str]
 def alphas_from(numbers: tuple[float, ...]) -> tuple[float, ...]:
     """Alphas (s, east, north, vertical), from themselves or from three length scales in metres."""
     if len(numbers) == 3 and min(numbers) >= 0 and _WIDEST**-0.5 < max(numbers) < _WIDEST**0.5:
-        return (max(numbers) ** -2, *((length / max(numbers)) ** 2 for length in numbers))
+        return (float(max(numbers)) ** -2, *((length / max(numbers)) ** 2 for length in numbers))
     if len(numbers) == 4 and min(numbers) >= 0 and 1 / _WIDEST < max(numbers) < _WIDEST:
         return tuple(map(float, numbers))
     found = " ".join(f"{number:g}" for number in numbers)
@@ -46,6 +46,7 @@ class Settings:
     spherical: bool = False
     remanence_factor: float = 1.0
     demag: bool = field(default=False, repr=False)  # `mag3d run` knows older jobs by the repr
+    from_lengths: bool = field(default=False, repr=False)  # whether the alphas were given as length scales
 
     def __post_init__(self) -> None:
         if self.tradeoff != "gcv" and not 1 / _WIDEST < self.value < _WIDEST:
@@ -60,6 +61,9 @@ class Settings:
         if not 1 / _WIDEST < self.remanence_factor < _WIDEST:
             raise InputError(f"found {self.remanence_factor:g}, expected a positive factor on the S and T terms")
 
+    def with_alphas(self, numbers: tuple[float, ...]) -> "Settings":
+        return replace(self, alphas=alphas_from(numbers), from_lengths=len(numbers) == 3)
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
@@ -67,6 +71,7 @@ class Constraints:
 
     Models and bounds start with the component. `term_weights` is (component, 4, ...): on the cell,
     and on its east, north and lower face. `norms` is (1, 4, ...), or (3, 4, ...) for amplitude and angles.
+    `dips` has the layering's dip and its direction, in degrees, for the smoothness terms to follow.
     """
 
     initial: Array
@@ -76,10 +81,12 @@ class Constraints:
     active: Array
     term_weights: Array
     norms: Array
+    dips: Array | None = None
 
     @classmethod
     def scattered(cls, slab: Slab, whole: "Constraints | None") -> "Constraints":
-        return cls(*(slab.scatter(getattr(whole, part.name, None)) for part in fields(cls)))
+        given = slab.comm.broadcast([part.name for part in fields(cls) if getattr(whole, part.name, None) is not None])
+        return cls(**{name: slab.scatter(getattr(whole, name, None)) for name in given})
 
 
 def uniform(values: object) -> Array:

@@ -30,8 +30,8 @@ _NANOTESLA_A_METRE = {
     "nt/ft gamma/ft gammas/ft": 1 / 0.3048,
 }
 _DEGREES = {"deg degs degree degrees dega dd dms ° º": 1, "rad radian radians": 180 / math.pi}
-_LENGTHS = "east", "north", "elevation", "radar", "ground"
-_ANGLES = "longitude", "latitude", "dip", "azimuth", "heading"
+_LENGTHS = "east", "north", "elevation", "radar", "ground", "from", "to", "depth"
+_ANGLES = "longitude", "latitude", "dip", "azimuth", "heading", "direction", "strike"
 _COMPASS = "n", "north", "e", "east", "s", "south", "w", "west"
 
 

@@ -14,7 +14,7 @@ from .supervise import say_once, supervise
 if TYPE_CHECKING:
     from ..parallel.communicator import Communicator
 
-_COLLECTIVE = "run", "doctor"  # the others run on rank 0 alone
+_COLLECTIVE = "run", "appraise", "doctor"  # the others run on rank 0 alone
 
 
 def _number(least: float = -math.inf, most: float = math.inf, kind: type = float) -> Callable[[str], Any]:
@@ -78,6 +78,26 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--vector", action="store_true", help="invert for the magnetic vector")
     add("--norms", nargs=4, type=_number(0, 2), metavar=("P", "QX", "QY", "QZ"), help="0 2 2 2 gives compact bodies")
     add("--lower", type=_number(-1e9, 0), default=0.0, help="lower bound on susceptibility (default: 0)")
+    add("--upper", type=_number(1e-9, 1e9), help="upper bound on susceptibility, or on each component (default: 10)")
+
+
+def _constrain_options(add: Callable[..., Any]) -> None:
+    add("folder", nargs="?", type=Path, default=Path(), help="the job")
+    add("--samples", type=Path, metavar="FILE", help="susceptibility at x, y, z; or by hole, from and to")
+    add("--collars", type=Path, metavar="FILE", help="each hole's easting, northing and elevation")
+    add("--surveys", type=Path, metavar="FILE", help="depth, azimuth and dip down each hole")
+    ranged = {"nargs": 3, "action": "append", "default": [], "metavar": ("FILE", "LOW", "HIGH")}
+    add("--body", **ranged, help="a closed wireframe, and the range within it in SI; repeatable")
+    add("--above", **ranged, help="a surface such as the base of cover, and the range above it; repeatable")
+    add("--dips", type=Path, metavar="FILE", help="dip and its direction, or strike, at x, y, z")
+    add("--dip", nargs=2, type=_FINITE, metavar=("DIP", "DIRECTION"), help="one dip for the whole mesh")
+    add("--reach", type=_LENGTH, help="how far a sample informs, in metres (default: from the samples' variogram)")
+    pairs = {"nargs": "+", "action": "extend", "default": []}
+    add("--columns", **pairs, metavar="ROLE=COLUMN", help="as in susceptibility=KT10 hole=Site")
+    add("--units", **pairs, metavar="ROLE=UNIT", help="as in susceptibility=1e-5SI length=ft")
+    add("--hole-dips", help="negative-down, positive-down or from-vertical (default: holes go down)")
+    add("--skip-bad-rows", action="store_true", help="drop and count cut or unreadable rows, instead of stopping")
+    add("--undo", action="store_true", help="take out all that constrain has put in")
 
 
 def _run_options(add: Callable[..., Any]) -> None:
@@ -85,6 +105,14 @@ def _run_options(add: Callable[..., Any]) -> None:
     add("--force", action="store_true", help="redo every step")
     add("--numbered", action="store_true", help=FLAGS["--numbered"])
     add("--no-report", action="store_true", help="write no report.html")
+    add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
+
+
+def _appraise_options(add: Callable[..., Any]) -> None:
+    add("folder", nargs="?", type=Path, default=Path(), help="a job's folder")
+    add("--members", type=int, help="how many inversions: more take longer and spread wider (default: 8)")
+    add("--above", type=_FINITE, metavar="SI", help="also write the share of the models above this value")
+    add("--inversion", choices=("maginv3d", "mviinv"), help="if the folder holds both (default: mviinv)")
     add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")
 
 
@@ -146,7 +174,9 @@ def _machinefile_options(add: Callable[..., Any]) -> None:
 
 _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
     "init": ("init", _init_options, "turn a survey table into a ready job folder"),
+    "constrain": ("constrain", _constrain_options, "put drill holes, wireframes and dips into a job"),
     "run": ("run", _run_options, "run a folder's chain, alone or under mpiexec, and write its report"),
+    "appraise": ("appraise", _appraise_options, "invert a job under many assumptions, for their mean and range"),
     "report": ("tools", _report_options, "write a one-file interactive page about a run"),
     "plot": ("tools", _plot_options, "write a run's maps and sections as PNG or PDF"),
     "export": ("tools", _export_options, "write a run's model as VTK, NetCDF, CSV, geoh5, OMF or GeoTIFF"),
@@ -177,11 +207,11 @@ def main(words: list[str]) -> int:
             function(options, comm) if options.name in _COLLECTIVE else comm.on_root(lambda: function(options)) or 0
         )
 
-    threads = options.threads if options.name == "run" else None
+    threads = getattr(options, "threads", None) if options.name in _COLLECTIVE else None
     return supervise(
         f"mag3d {options.name}",
         work,
         threads=threads,
         same_version=options.name != "doctor",
-        orderly_stop=options.name == "run",
+        orderly_stop=options.name in ("run", "appraise"),
     )

@@ -41,6 +41,8 @@ def fingerprints(control: InversionControl, survey: Survey, cells: Constraints, 
     }
     if settings.demag:
         numbers["the DEMAG line"] = True
+    if cells.dips is not None:
+        numbers["the dips"] = cells.dips
     return {"the matrix": matrix} | {name: container.checksum(np.asarray(v, "<f8")) for name, v in numbers.items()}
 
 
@@ -103,6 +105,7 @@ def _source(name: str, control: InversionControl) -> FilePath:
         "the upper bound": upper.source,
         "the active cells": control.active,
         "the cell and face weights": next(filter(None, control.term_weights), None),
+        "the dips": control.dips and control.dips.source,
     }
     source = sources.get(name)
     return source if isinstance(source, Path) else control.initial.line.path

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...inversion.settings import DEFAULT_ALPHAS, DEFAULT_TOLERANCE, DEFAULT_VECTOR_ALPHAS, Settings, alphas_from
+from ...inversion.settings import DEFAULT_ALPHAS, DEFAULT_TOLERANCE, DEFAULT_VECTOR_ALPHAS, Settings
 from ..tokens import Line, shown
 from .control import Control, Source, is_null, is_numeric
 from .model import AIR, AIR_VERSION_4
@@ -45,6 +45,7 @@ class InversionControl:
     stream_matrix: bool = False
     air: float = AIR
     write_unbounded: bool = False
+    dips: Given | None = None
 
 
 def _given(control: Control, what: str, default: tuple[float, ...]) -> Given:
@@ -72,7 +73,7 @@ def _tradeoff(control: Control, third: Literal["gcv", "continue"], expected: str
 def _alphas(control: Control, settings: Settings, default: tuple[float, ...]) -> Settings:
     numbers = control.numbers((3, 4), "four alphas, three length scales, or null")
     with control.last.blamed():
-        return replace(settings, alphas=alphas_from(numbers or default))
+        return settings.with_alphas(numbers or default)
 
 
 def _smoothing(control: Control, settings: Settings) -> Settings:
@@ -96,8 +97,13 @@ def _demag(rest: Control, control: InversionControl) -> InversionControl:
     return replace(control, settings=replace(control.settings, demag=True))
 
 
+def _dip(rest: Control, control: InversionControl) -> InversionControl:
+    source = rest.source(2, "the dip and its direction")
+    return replace(control, dips=Given(source, rest.last) if source else None)
+
+
 # The lines that may end a file of any layout. Each reads what follows its keyword, and changes what the layout gave.
-KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {"DEMAG": _demag}
+KEYWORDS: dict[str, Callable[[Control, InversionControl], InversionControl]] = {"DIP": _dip, "DEMAG": _demag}
 
 
 def _with_keywords(control: Control, read_layout: Callable[[Control], InversionControl]) -> InversionControl:
