@@ -42,7 +42,8 @@ def cross_validate(problem: Problem, state: State, stage: CrossValidation) -> It
         state.best_model = now.model if _best(curve) is point else state.best_model
         yield None
     assert state.best_model is not None
-    state.stage, state.search = Smooth(), Search(state.search.beta * _STEP ** chosen_step(curve, data))
+    step = chosen_step(curve, data) if stage.robust else lowest_step(curve)
+    state.stage, state.search = Smooth(), Search(state.search.beta * _STEP**step)
     state.model, state.best_model = problem.solver.bounds.clip(state.best_model), None
     state.correction = np.zeros_like(state.correction)
 

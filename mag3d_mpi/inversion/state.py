@@ -46,6 +46,7 @@ class CrossValidation:
     """Rows of half decades from the search's beta, the influence matrix's trace and the GCV function, by beta."""
 
     curve: list[list[float]] = field(default_factory=list)
+    robust: bool = True  # a run from a checkpoint of format 1 ends by the rule that it began with
 
 
 @dataclass

@@ -81,7 +81,8 @@ def _from_version_1(about: dict[str, Any]) -> dict[str, Any]:
     course, stage = about["course"], ["Smooth", {}]
     search = [course[name] for name in ("beta", "slope", "step")]
     if course.get("gcv_curve") is not None:
-        stage = ["CrossValidation", {"curve": [[p["step"], p["trace"], p["value"]] for p in course["gcv_curve"]]}]
+        curve = [[p["step"], p["trace"], p["value"]] for p in course["gcv_curve"]]
+        stage = ["CrossValidation", {"curve": curve, "robust": False}]
         search = [course["first_beta"]]
     elif course["extremes"] is not None:
         stage = ["Sparse", {"extremes": course["extremes"]}]
