@@ -147,7 +147,7 @@ class Pyramid:
     def _through_cache(
         self, cells: Array, potential: Array, matrices: list[Entries], stack: int, lines: int, adds_back: bool
     ) -> list[Pass]:
-        """The passes down, east and north, a few planes at a time, so that what lies between them stays in the cache."""
+        """The passes down, east and north, a few planes at a time, so what lies between them stays in the cache."""
         (_, columns, layers), (_, width, depth), passes = cells.shape, potential.shape, []
         down, east = (
             Matrix(2, matrices[0], stack * depth, layers),
