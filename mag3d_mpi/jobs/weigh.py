@@ -59,12 +59,17 @@ def _normalized(weights: Array | None, terrain: Terrain) -> Array:
     return np.asarray(weights / weights.max())
 
 
-def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, rough: bool) -> Array:
+def sensitivity_sums(
+    comm: Communicator, header: MatrixHeader, sources: Array, rough: bool, as_fields: bool = False
+) -> Array:
+    """With `as_fields`, a gradient counts as the component of the field that it is the gradient of."""
     from ..engines.direct.weights import CLOSE, ROUGH, sensitivity_moments
 
     prepare_kernels(comm)
     terrain, slab = header.terrain, Slab(comm, header.terrain.mesh)
-    sums = sensitivity_moments(slab, terrain, Receivers.of(terrain, header.survey), sources, ROUGH if rough else CLOSE)
+    receivers = Receivers.of(terrain, header.survey)
+    receivers = receivers._replace(directions=header.survey.projections) if as_fields else receivers
+    sums = sensitivity_moments(slab, terrain, receivers, sources, ROUGH if rough else CLOSE)
     sums *= terrain.ground(slab.planes)
     sums[:3] *= header.survey.field.strength
     return sums
@@ -73,7 +78,10 @@ def sensitivity_sums(comm: Communicator, header: MatrixHeader, sources: Array, r
 def vector_weights(comm: Communicator, header: MatrixHeader, rough: bool) -> tuple[CellWeights | None, Array]:
     """A vector matrix's weights, and the mean |G| / V for magnetization east, north and down."""
     slab, frame = Slab(comm, header.terrain.mesh), header.survey.field.frame
-    moments = sensitivity_sums(comm, header, np.eye(3), rough)
+    # Weights that followed the gradients' own faster decay would put a body far too deep.
+    moments = sensitivity_sums(comm, header, np.eye(3), rough, as_fields=True)
+    if header.survey.gradients.any():
+        moments[:3] = sensitivity_sums(comm, header, np.eye(3), rough)[:3]
     turn = [
         [frame[p, a] * frame[q, b] + (a != b) * frame[p, b] * frame[q, a] for a, b in GRAM_PAIRS] for p, q in GRAM_PAIRS
     ]

@@ -28,13 +28,16 @@ _BALL = 0.6  # of the cells in a box about a station, those within its reach
 class Precision(NamedTuple):
     """Gaussians a level, the grid's step in widths of the narrowest, and the widths past which one is dropped.
 
-    `error` is the relative error of a product, at its worst in the tests.
+    `error` is the relative error of a product, at its worst in the tests. So many levels in a `chain` add their
+    potentials together on the finest of them.
     """
 
     terms: int
     step: float
     reach: float
     error: float
+    chain: int = 1000
+    flattening: float = 1.0  # the grid's step down, over its step in plan
 
     @property
     def ratio(self) -> float:
@@ -46,6 +49,9 @@ class Precision(NamedTuple):
 
 
 STANDARD, FINE = Precision(2, 0.6, 5.25, 6e-4), Precision(3, 0.4, 6.0, 1e-5)
+# One more derivative magnifies every error, and most that of a flat layer, whose own gradient is nearly zero. It also
+# magnifies the rounding of a wide level's large potential on a fine grid, so the stations read several grids.
+FOR_GRADIENTS = {STANDARD: Precision(3, 0.52, 6.1, 8e-4, 3, 0.6), FINE: Precision(4, 0.36, 6.5, 3e-5, 2, 0.7)}
 
 
 class Work(NamedTuple):
@@ -106,6 +112,10 @@ class Level(NamedTuple):
     widths: list[float]
     weights: list[float]
     targets: list[range]
+    flattening: float = 1.0
+
+    def step_along(self, axis: int) -> float:
+        return self.step * self.flattening if axis == 2 else self.step
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +139,7 @@ class Layout:
     def of(cls, comm: Communicator, header: MatrixHeader, precision: Precision = STANDARD) -> "Layout":
         """The cheapest, as rank 0 finds it."""
         geometry = Geometry(header.terrain, Receivers.of(header.terrain, header.survey).places)
+        precision = FOR_GRADIENTS.get(precision, precision) if header.survey.gradients.any() else precision
         width = comm.from_root(lambda: cls.cheapest(geometry, header.components, precision).width)
         return cls(geometry, header.components, precision, width)
 
@@ -147,11 +158,16 @@ class Layout:
         for number in range(count):
             widths = [self.width * 2**number * precision.ratio**term for term in range(precision.terms)]
             step, targets = precision.step * widths[0], [coarser(grid) for grid in targets]
+            level = Level(step, widths, [precision.weight(width) for width in widths], targets, precision.flattening)
             for axis, ends in enumerate(self.geometry.box_within(precision.reach * widths[-1])):
-                targets[axis] = hull(targets[axis], covering(*ends, step))
-            levels.append(Level(step, widths, [precision.weight(width) for width in widths], targets))
+                targets[axis] = hull(targets[axis], covering(*ends, level.step_along(axis)))
+            levels.append(level)
         levels[-1].weights[-1] /= 1 - precision.ratio**-3  # the widest stands in for all that are wider
         return levels
+
+    def is_chained(self, number: int) -> bool:
+        """Whether a level's potential includes that of the next wider."""
+        return (number + 1) % self.precision.chain != 0
 
     def first_levels(self, rows: Array) -> Array:
         """For each of these rows, the finest level whose Gaussians reach it from the ground."""
