@@ -162,7 +162,9 @@ def constraints_of(
 
 def check_arguments(sensitivity: Sensitivity, survey: Survey, settings: Settings, constraints: Constraints) -> None:
     header = sensitivity._matrix.header
-    check_inputs(header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`")
+    check_inputs(
+        header, survey, constraints, lambda name, _: "the matrix" if name == "matrix" else f"`{name}`", settings.demag
+    )
 
 
 def _run(

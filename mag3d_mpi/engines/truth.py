@@ -33,7 +33,7 @@ class TrueResponse:
 
     def __init__(self, slab: Slab, header: MatrixHeader, survey: Survey, error_bound: float) -> None:
         assert survey.data is not None and survey.deviations is not None
-        self._slab, self._header, self._tries_own = slab, header, error_bound <= _OWN_ERROR
+        self._slab, self._header, self._tries_own = slab, header, bool(error_bound <= _OWN_ERROR)
         keys = survey.deviations, -abs(survey.data) / survey.deviations
         extreme = [np.argsort(key, kind="stable")[:_EXTREME] for key in keys]
         if survey.codes is not None:

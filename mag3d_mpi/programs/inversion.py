@@ -81,7 +81,14 @@ def _invert(comm: Communicator, name: str, control: InversionControl, resume: Re
 
 
 def open_matrix(comm: Communicator, file: MatrixFile | None, control: InversionControl) -> Matrix:
-    return load_matrix(comm, file, control.stream_matrix, inverting=True, may_stream=control.layout == "version 4")
+    return load_matrix(
+        comm,
+        file,
+        control.stream_matrix,
+        inverting=True,
+        may_stream=control.layout == "version 4",
+        demag=control.settings.demag,
+    )
 
 
 def _read(

@@ -71,7 +71,7 @@ def test_a_large_pass_takes_the_sums_and_finer_ones_for_small_deviations(deviati
     mesh = jobs.small_mesh(60, 60, 20)
     survey, model = jobs.grid_survey(mesh, 220, 40), np.random.default_rng(0).random(mesh.size)
     header = MatrixHeader(Terrain.of(mesh), survey, 1, Compression())
-    response = TrueResponse(Slab(Communicator(), mesh), header, survey.with_data(0, deviation), 0.05)
+    response = TrueResponse(Slab(Communicator(), mesh), header, survey.with_data(0, deviation), np.float64(0.05))
     found = response(model.reshape(1, *mesh.shape), np.zeros(len(survey)))[::997]
     exact = mag.forward(mesh, mag.Survey(jobs.FIELD, survey.stations[::997]), model)
     assert np.sqrt(np.mean((found - exact) ** 2)) < 0.02 * deviation
