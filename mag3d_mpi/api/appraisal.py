@@ -36,6 +36,7 @@ def appraise(
     term_weights: Any = None,
     remanence_factor: float = 1.0,
     dips: ArrayLike | None = None,
+    demag: bool = False,
 ) -> Appraisal:
     """Invert under a spread of assumptions, as `mag3d appraise` does, on the ranks that hold `sensitivity`.
 
@@ -53,6 +54,7 @@ def appraise(
         tolerance,
         reference_in_derivatives=reference_in_derivatives,
         remanence_factor=remanence_factor,
+        demag=demag,
     ).with_alphas(tuple((DEFAULT_VECTOR_ALPHAS if vector else DEFAULT_ALPHAS) if alphas is None else alphas))
     bounds = (-np.inf if vector else 0.0) if lower is None else lower, upper
     weights = [1.0] * components if term_weights is None else term_weights if vector else [term_weights]
