@@ -100,7 +100,7 @@ def test_air_stays_air(mesh, box):
 
 
 @pytest.mark.slow
-def test_a_wireframe_and_a_hole_bring_the_model_closer_to_the_truth(box):
+def test_a_wireframe_and_two_holes_bring_the_model_closer_to_the_truth(box):
     mesh, survey, true = jobs.block_job()
     jobs.write_job(Path("job"), mesh, survey)
 
@@ -110,9 +110,10 @@ def test_a_wireframe_and_a_hole_bring_the_model_closer_to_the_truth(box):
 
     smooth, middle = error(), np.array([nodes[[0, -1]].mean() for nodes in mesh.nodes[:2]])
     box("ore.obj", (*middle - 45, 220), (*middle + 45, 280))
-    lines("s.csv", "x,y,z,MS", *("{},{},{},{}".format(*middle, z, 50 * (220 < z < 280)) for z in range(155, 300, 10)))
+    holes = [(*middle + step, z, 50 * (220 < z < 280)) for step in (-20, 20) for z in range(155, 300, 10)]
+    lines("s.csv", "x,y,z,MS", *("{},{},{},{}".format(*sample) for sample in holes))
     said = jobs.run("mag3d", "constrain", "job", "--samples", "s.csv", "--units", "susceptibility=1e-3SI")
-    assert "s.csv: lies in 6 cells" in said and (drilled := error()) < 0.9 * smooth
+    assert "s.csv: lies in 12 cells" in said and (drilled := error()) < 0.9 * smooth
     jobs.run("mag3d", "constrain", "job", "--body", "ore.obj", "0.03", "0.06")
     assert error() < drilled
     assert "expected a file and two" in jobs.run("mag3d", "constrain", "job", "--body", "ore.obj", "a", "1", status=2)
