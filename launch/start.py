@@ -47,7 +47,7 @@ def demo(*arguments: str) -> None:
 
 def test(*arguments: str) -> None:
     use_environment(".venv-test", "mpich,test,lint")
-    run("python", "-m", "pytest", *arguments, folder=PROJECT)
+    run("python", "-m", "pytest", "--numprocesses=2", "--dist=worksteal", *arguments, folder=PROJECT)
 
 
 if __name__ == "__main__":

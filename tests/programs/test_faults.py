@@ -176,14 +176,16 @@ def test_a_damaged_or_newer_file_is_refused(finished, name, damage):
     with h5py.File(name, "r+") as file:
         offset = file["values"].id.get_chunk_info(0).byte_offset if "mtx" in name else file["model"].id.get_offset()
         if damage == "newer":
-            file.attrs["format_version"] = 3
+            file.attrs["format_version"] = 99
     data = bytearray(Path(name).read_bytes())
     data[offset + 100] ^= damage == "flip"
     Path(name).write_bytes(data[: -50 if damage == "cut" else None])
     before = jobs.snapshot()
     said = run("maginv3d", "--resume", "maginv3d.inp", ranks=2, status=2)
     assert (
-        said.count(f"{name}: " + {"cut": "is cut short", "flip": "is damaged", "newer": "has format version 3"}[damage])
+        said.count(
+            f"{name}: " + {"cut": "is cut short", "flip": "is damaged", "newer": "has format version 99"}[damage]
+        )
         == 1
     )
     assert jobs.snapshot() == before
