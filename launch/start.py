@@ -47,7 +47,9 @@ def demo(*arguments: str) -> None:
 
 def test(*arguments: str) -> None:
     use_environment(".venv-test", "mpich,test,lint")
-    run("python", "-m", "pytest", "--numprocesses=2", "--dist=worksteal", *arguments, folder=PROJECT)
+    # The long tests time their kills and make network namespaces, so they have the machine to themselves.
+    workers = [] if "--all" in arguments else ["--numprocesses=2", "--dist=worksteal"]
+    run("python", "-m", "pytest", *workers, *arguments, folder=PROJECT)
 
 
 if __name__ == "__main__":
