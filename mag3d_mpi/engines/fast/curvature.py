@@ -16,7 +16,7 @@ from ...physics.stations import Receivers, run_starts
 from . import splines
 from .layout import Level
 from .splines import ORDER
-from .stencil import ROWS_AT_ONCE, in_lanes
+from .stencil import ROWS_AT_ONCE, ThreadedStencil, first_nodes, in_lanes
 
 _NORTH, _EAST, _DOWN, _EACH = 0, 3 * ORDER, 6 * ORDER, 6 * ORDER + 3 * LANES
 
@@ -34,8 +34,11 @@ class Stations(NamedTuple):
     factors: Single2
 
 
-class CurvatureStencil:
-    """As `Stencil`, for rows of which some have a derivative. Those of one station follow one another."""
+class CurvatureStencil(ThreadedStencil):
+    """As `Stencil`, for rows of which some have a derivative. Those of one station follow one another.
+
+    Reading adds to the data, so that a row can take its part from several levels.
+    """
 
     def __init__(
         self,
@@ -47,7 +50,6 @@ class CurvatureStencil:
         places: Array,
         directions: Array,
     ) -> None:
-        self._team, self._potential = team, potential
         receivers = Receivers(places[rows], directions[rows])
         starts = run_starts(receivers.places)
         corners, weights = np.empty((len(starts), 3), np.int64), aligned_zeros((len(starts), _EACH))
@@ -60,19 +62,9 @@ class CurvatureStencil:
                 if axis == 2:
                     first, kinds = in_lanes(first, kinds, potential.shape[2])
                 corners[part, axis], weights[part, at : at + 3 * kinds[0].shape[1]] = first, np.hstack(kinds)
-        nodes = corners @ (np.array(potential.strides) // potential.itemsize)
-        self._stations = Stations(
-            np.r_[starts, len(rows)], nodes, weights, rows, receivers.factors().astype(np.float32)
-        )
-        self._rounds = team.apart(corners[:, 0], corners[:, 0] + ORDER, np.full(len(starts), ORDER * ORDER))
-
-    def read(self, data: Array) -> None:
-        """Adds to the data, so that a row can take its part from several levels."""
-        count = len(self._stations.corners)
-        self._team.split(lambda a, b: _read(self._stations, self._potential, data, a, b), count, count * ORDER * ORDER)
-
-    def spread(self, data: Array) -> None:
-        self._team.in_rounds(lambda _, a, b: _spread(self._stations, self._potential, data, a, b), self._rounds)
+        factors = receivers.factors().astype(np.float32)
+        stations = Stations(np.r_[starts, len(rows)], first_nodes(corners, potential), weights, rows, factors)
+        super().__init__(team, potential, corners, stations, _read, _spread)
 
 
 @helper

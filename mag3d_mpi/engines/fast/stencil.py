@@ -1,5 +1,7 @@
 """Reading a potential's derivative along each row's projection off its spline grid, and the transpose."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +42,34 @@ def in_lanes(top: Array, weights: list[Array], depth: int) -> tuple[Array, list[
     return start, spread
 
 
-class Stencil:
+def first_nodes(corners: Array, potential: Array) -> Array:
+    return corners @ (np.array(potential.strides) // potential.itemsize)
+
+
+class ThreadedStencil:
+    """Shares out the kernels `read` and `spread` over the corners. Threads spread in rounds, never onto one node."""
+
+    def __init__(
+        self,
+        team: Team,
+        potential: Array,
+        corners: Array,
+        weights: tuple[Array, ...],
+        read: Callable[..., None],
+        spread: Callable[..., None],
+    ) -> None:
+        self._team, self._count = team, len(corners)
+        self._read, self._spread = partial(read, weights, potential), partial(spread, weights, potential)
+        self._rounds = team.apart(corners[:, 0], corners[:, 0] + ORDER, np.full(self._count, ORDER * ORDER))
+
+    def read(self, data: Array) -> None:
+        self._team.split(lambda a, b: self._read(data, a, b), self._count, self._count * ORDER * ORDER)
+
+    def spread(self, data: Array) -> None:
+        self._team.in_rounds(lambda _, a, b: self._spread(data, a, b), self._rounds)
+
+
+class Stencil(ThreadedStencil):
     """`potential` holds the nodes from `origin` on. The rows are in order of northing, or nearly."""
 
     def __init__(
@@ -53,7 +82,6 @@ class Stencil:
         places: Array,
         projections: Array,
     ) -> None:
-        self._team, self._potential = team, potential
         corners, weights = np.empty((len(rows), 3), np.int64), aligned_zeros((len(rows), 4, LANES))
         for start in range(0, len(rows), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
@@ -66,15 +94,9 @@ class Stencil:
             corners[part, 2], (weights[part, 2], weights[part, 3]) = in_lanes(
                 corners[part, 2], [values, slopes], potential.shape[2]
             )
-        self._weights = Weights(rows, corners @ (np.array(potential.strides) // potential.itemsize), weights)
-        self._rounds = team.apart(corners[:, 0], corners[:, 0] + ORDER, np.full(len(rows), ORDER * ORDER))
-
-    def read(self, data: Array) -> None:
-        count = len(self._weights.rows)
-        self._team.split(lambda a, b: _read(self._weights, self._potential, data, a, b), count, count * ORDER * ORDER)
-
-    def spread(self, data: Array) -> None:
-        self._team.in_rounds(lambda _, a, b: _spread(self._weights, self._potential, data, a, b), self._rounds)
+        super().__init__(
+            team, potential, corners, Weights(rows, first_nodes(corners, potential), weights), _read, _spread
+        )
 
 
 @kernel
