@@ -40,7 +40,11 @@ def machinefile(options: Namespace) -> None:
 def _run(options: Namespace) -> "Run":
     from ..report.run import read_run
 
-    return read_run(options.folder, options.mesh, options.obs, options.model)
+    def found(path: Path | None) -> Path | None:
+        """From here, or else from the job's folder."""
+        return path.absolute() if path and (path.exists() or not (options.folder / path).exists()) else path
+
+    return read_run(options.folder, found(options.mesh), found(options.obs), found(options.model))
 
 
 def report(options: Namespace) -> None:

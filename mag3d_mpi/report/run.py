@@ -1,36 +1,38 @@
-"""Finding and reading an inversion's files, from what its folder holds."""
+"""Reading a job for its pictures: its inputs, and its results so far."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import chdir, closing, suppress
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
 from ..errors import InputError
-from ..formats.stored.matrix import MatrixFile
-from ..formats.ubc.control import Control, find_file
-from ..formats.ubc.history import History, numbered_outputs, read_history
-from ..formats.ubc.inversion_control import (
-    Given,
-    InversionControl,
-    read_inversion_control,
-    read_vector_inversion_control,
-)
+from ..formats.text import FilePath
+from ..formats.ubc.history import History
+from ..formats.ubc.inversion_control import Given
 from ..formats.ubc.mesh import read_mesh
-from ..formats.ubc.model import AIR, air_marks, read_model, read_values
-from ..formats.ubc.observations import read_survey
+from ..formats.ubc.model import AIR, AIR_WEIGHT, air_marks, read_model, read_values
+from ..formats.ubc.observations import read_survey, read_topography
+from ..inversion.settings import DEFAULT_TOLERANCE, uniform
 from ..mesh import Array, Mesh
 from ..survey import Survey
-from ..terrain import Terrain
+from ..terrain import Terrain, column_centres, interpolate_surface
+from .job_files import SUFFIXES, JobFiles, same_stations
+from .settings import settings_of
 
-log = logging.getLogger(__name__)
-
-T = TypeVar("T")
-_SUFFIXES = {"maginv3d": ".sus", "mviinv": ".fld"}
+_MOST_TRIANGULATED = 30_000  # points of topography: more take seconds, and the nearest serves a picture as well
+_STAND_IN_CELLS = 20
+# The files with a value for each cell that are not an inversion's model: their names, and what they hold.
+_OTHER_QUANTITIES = {
+    r"sensitivity.*\.txt": "sensitivity",
+    r".*weight.*\.(?!sus|fld).*": "weight",
+    r"doi\.txt": "depth-of-investigation index",
+    r"above\.sus": "share of models above the threshold",
+    r".*\.amp": "amplitude (SI)",
+    r".*\.ind": "induced part (SI)",
+    r".*\.rem": "remanent part (SI)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +59,35 @@ class Run:
     sensitivity: Array | None
     terrain: Terrain
     demag: bool = False
+    settings: list[tuple[str, str]] = field(default_factory=list)
+    true_model: Array | None = None  # shaped like `values`
+    other_quantity: str = ""  # what `model` holds if it is no inversion's model, such as weights
+    has_mesh: bool = True  # if not, `mesh` only stands in for one, under the stations
 
     @property
     def is_vector(self) -> bool:
-        return self.program == "mviinv"
+        return self.program == "mviinv" and not self.other_quantity
 
     @property
     def quantity(self) -> str:
-        return "effective susceptibility (SI)" if self.is_vector else "susceptibility (SI)"
+        return self.other_quantity or ("effective susceptibility (SI)" if self.is_vector else "susceptibility (SI)")
+
+    @property
+    def unit(self) -> str:
+        return "SI" if self.quantity.endswith("(SI)") else ""
+
+    @property
+    def iteration(self) -> int | None:
+        """The number in the model's name."""
+        found = re.fullmatch(rf"{self.program}_(\d+)\.\w+", self.model_name or "")
+        return int(found[1]) if found else None
 
     @cached_property
     def values(self) -> Array:
         """The susceptibility, or the vector's amplitude."""
         if self.model is None:
             raise InputError(f"{self.folder}: holds no model yet")
-        return np.linalg.norm(self.model, axis=-1) if self.is_vector else self.model
+        return _sizes(self.model)
 
     @property
     def residuals(self) -> Array | None:
@@ -87,141 +103,132 @@ def air_above(values: Array) -> Array:
     return np.asarray(np.logical_and.accumulate(np.isnan(values), axis=2).sum(axis=2))
 
 
-def _first(paths: Iterable[Path | None], read: Callable[[Path], T | None], guess: str = "") -> T | None:
-    """From the first of the files that turns out to be what is wanted. A `guess` is logged under that name."""
-    for path in dict.fromkeys(filter(None, paths)):
-        with suppress(InputError, OSError):
-            if path.is_file() and (found := read(path)) is not None:
-                if guess:
-                    log.info("taking %s for the %s", path, guess)
-                return found
-    return None
+def iterations(folder: Path, *, program: str | None = None) -> list[str]:
+    """The names of the numbered models, in order."""
+    return [path.name for path in JobFiles.of(folder, program, None).numbered_models().values()]
 
 
-def _nearby(*patterns: str) -> Iterator[Path]:
-    return (
-        path for place in ("", "../", "../*/") for pattern in patterns for path in sorted(Path().glob(place + pattern))
-    )
-
-
-def _newest(pattern: str) -> list[Path]:
-    return sorted(Path().glob(pattern), key=lambda path: path.stat().st_mtime, reverse=True)
+def read_inputs(folder: Path, *, program: str | None = None, within: Path | None = None) -> Run:
+    """The job as its input files stand now, whatever an earlier run left."""
+    return _inputs(JobFiles.of(folder, program, within, results=False), None, None)
 
 
 def read_run(
-    folder: Path, mesh: Path | None = None, observations: Path | None = None, model: Path | None = None
+    folder: Path,
+    mesh: FilePath | None = None,
+    observations: FilePath | None = None,
+    model: FilePath | None = None,
+    *,
+    program: str | None = None,
+    within: Path | None = None,
 ) -> Run:
-    """The three files override those found."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    given = [path and path.absolute() for path in (mesh, observations, model)]
-    with chdir(folder):  # control files name their files from here
-        return _read_here(folder, *given)
-
-
-def _read_here(folder: Path, mesh_path: Path | None, observations: Path | None, model_path: Path | None) -> Run:
-    signs = [
-        path.name
-        for kinds in ((".out", ".sus", ".fld"), (".inp",))
-        for path in _newest("m*inv*")
-        if path.suffix in kinds
-    ]
-    program = next((name for sign in signs for name in _SUFFIXES if sign.startswith(name)), "maginv3d")
-    if model_path:
-        program = "mviinv" if model_path.suffix == ".fld" else "maginv3d"
-    columns, reader = (3, read_vector_inversion_control) if program == "mviinv" else (1, read_inversion_control)
-    controls = [Path(f"{program}.inp"), *_newest("*.inp")]
-    control, text = _first(controls, lambda path: (reader(file := Control(path, True)), file.text)) or (None, "")
-    history = _first([Path(f"{program}.out")], read_history)
-    model_path = model_path or _latest_model(program, history)
-    if not control and not model_path:
-        raise InputError(f"{folder}: found no inversion's control file or model, expected the folder of a run")
-
-    values = read_values(model_path) if model_path else None
-    built = _first([control.matrix] if control else [], _terrain_of_matrix)
-    size = None if values is None else len(values) / columns
-    mesh = read_mesh(mesh_path) if mesh_path else _find_mesh(control, built, size)
-    if mesh is None:
-        raise InputError(f"{folder}: found no mesh that fits the run; name it with --mesh")
-    model, terrain = None, built if built and built.mesh.shape == mesh.shape else Terrain.of(mesh)
-    if model_path and values is not None:
-        model = (values if len(values) == mesh.size * columns else read_model(model_path, mesh, columns)).reshape(
-            -1, columns
-        )
-        model[air_marks(model) | (model[:, 0] == (control.air if control else AIR))] = np.nan
-        if np.isnan(model).all():
-            raise InputError(f"{model_path}: found only air, expected a model")
-        model = model.reshape(mesh.shape + (3,) * (columns == 3))
-        terrain = Terrain(mesh, air_above(model[..., 0] if columns == 3 else model))
-
-    predicted = _first([model_path and model_path.with_suffix(".pre")], read_survey)
-    survey = read_survey(observations, True) if observations else _find_survey(control, predicted)
-    if survey and predicted and not _same_stations(survey, predicted):
-        raise InputError(f"{observations}: has other stations than the predicted data of {model_path}")
-    survey = survey or (predicted and predicted.with_data(None))
-    cells = [
-        _cells(given, mesh, columns)
-        for given in ((control.reference, control.lower, control.upper) if control else 3 * [None])
-    ]
-    if control and not control.upper and (both := _cells(control.lower, mesh, 2)) is not None:
-        cells[1:] = both[:1], both[1:]
-    beside = [Path(), control.matrix.parent if control else Path(), Path("..")]
-    sensitivities = [place / f"sensitivity{'_z' * (columns == 3)}.txt" for place in beside if model is not None]
-    sensitivity = _first(sensitivities, lambda path: read_model(path, mesh))
-    return Run(
-        Path.cwd(), program, mesh, survey, model_path.name if model_path else None, model,
-        predicted.data if predicted else None, history, text, control.settings.tolerance if control else 0.02,
-        cells[0], cells[1], cells[2], None if sensitivity is None else sensitivity.reshape(mesh.shape), terrain,
-        demag=bool(control and control.settings.demag),
-    )  # fmt: skip
-
-
-def _latest_model(program: str, history: History | None) -> Path | None:
-    """While a run is going, the final name may still belong to an earlier one."""
-    final, suffix = Path(program + _SUFFIXES[program]), _SUFFIXES[program]
-    numbered = {number: path for number, path in numbered_outputs(Path(), program) if path.suffix == suffix}
-    last = int(history.table[-1, 0]) if history and len(history.table) else max(numbered, default=0)
-    going = history and not history.ending and (numbered or len(history.table))
-    if final.exists() and not going:
-        return final
-    return numbered.get(last) or numbered.get(max(numbered, default=0))
-
-
-def _terrain_of_matrix(path: Path) -> Terrain:
-    with closing(MatrixFile(path)) as matrix:
-        return matrix.header.terrain
-
-
-def _find_mesh(control: InversionControl | None, built: Terrain | None, cells: float | None) -> Mesh | None:
-    def fitting(mesh: Mesh) -> Mesh | None:
-        return mesh if cells in (None, mesh.size) else None
-
-    def named_in(path: Path) -> Mesh | None:
-        names = (line.text.strip("\"'") for line in Control(path).lines[:2])
-        return _first((find_file(name, path.parent) for name in names), lambda mesh: fitting(read_mesh(mesh)))
-
-    beside_matrix = sorted(control.matrix.parent.glob("*.inp")) if control else []
-    return (
-        (built and fitting(built.mesh))
-        or _first([*beside_matrix, *_newest("*.inp")], named_in)
-        or _first(_nearby("*.msh", "*[Mm]esh*"), lambda path: fitting(read_mesh(path)), "mesh")
+    """The three files override those found, and their names are from `folder`. No file outside `within` is read."""
+    files = JobFiles.of(folder, _program_of(Path(model)) or program if model else program, within)
+    mesh_path, data_path = (files.required(Path(path)) if path else None for path in (mesh, observations))
+    if model_path := Path(model) if model else files.latest_model():
+        return _results(files, mesh_path, data_path, files.required(model_path))
+    return replace(
+        _inputs(files, mesh_path, data_path), history=files.history, settings=settings_of(files, bool(files.history))
     )
 
 
-def _same_stations(a: Survey, b: Survey) -> bool:
-    return len(a) == len(b) and np.allclose(a.stations, b.stations, rtol=1e-6, atol=0.06)
+def _program_of(model: Path) -> str | None:
+    if model.suffix in (".fld", ".amp", ".ind", ".rem"):
+        return "mviinv"
+    return None if _quantity_named(model) else "maginv3d"
 
 
-def _find_survey(control: InversionControl | None, predicted: Survey | None) -> Survey | None:
-    def matching(path: Path) -> Survey | None:
-        survey = read_survey(path, require_data=True)
-        return survey if predicted is None or _same_stations(survey, predicted) else None
-
-    named = [control.observations, ".." / control.observations] if control else []
-    return _first(named, matching) or _first(_nearby("*.mag", "*.obs", "*obs*"), matching, "observations")
+def _quantity_named(path: Path) -> str:
+    return next((held for name, held in _OTHER_QUANTITIES.items() if re.fullmatch(name, path.name, re.I)), "")
 
 
-def _cells(given: Given | None, mesh: Mesh, columns: int) -> Array | None:
-    if given is None or not isinstance(given.source, Path):
-        return given and np.reshape(given.source, (-1, 1, 1, 1))  # type: ignore[return-value, arg-type]
-    return _first([given.source], lambda path: Terrain.of(mesh).by_component(read_model(path, mesh, columns)))
+def _inputs(files: JobFiles, mesh_path: Path | None, observations: Path | None) -> Run:
+    survey = read_survey(observations) if observations else files.input_survey()
+    if mesh := read_mesh(mesh_path) if mesh_path else files.input_mesh():
+        return _job(files, _laid(files, mesh), survey)
+    if survey is None:
+        raise InputError(f"{files.folder}: found no model, mesh or observations, expected the folder of a job")
+    low, side = survey.stations.min(axis=0), max(np.ptp(survey.stations[:, :2], axis=0).max(), 1)
+    widths = np.full(_STAND_IN_CELLS, side / _STAND_IN_CELLS)
+    return replace(_job(files, Terrain.of(Mesh(low, widths, widths, widths[:1])), survey), has_mesh=False)
+
+
+def _laid(files: JobFiles, mesh: Mesh) -> Terrain:
+    """The ground, well enough for pictures."""
+    if not files.site and files.built and files.built.header.terrain.mesh is mesh:
+        return files.built.header.terrain
+    if not (path := files.named(files.site.topography if files.site else None)):
+        return Terrain.of(mesh)
+    points, centres = read_topography(path), column_centres(mesh)
+    if len(points) <= _MOST_TRIANGULATED:
+        ground = interpolate_surface(points, centres)[0]
+    else:
+        from scipy.spatial import KDTree
+
+        ground = points[KDTree(points[:, :2], balanced_tree=False, compact_nodes=False).query(centres)[1], 2]
+    return Terrain.of(mesh, np.c_[centres, ground])
+
+
+def _job(files: JobFiles, terrain: Terrain, survey: Survey | None) -> Run:
+    """All but the results."""
+    control, mesh, columns = files.control, terrain.mesh, 3 if files.is_vector else 1
+    givens = (control.reference, control.lower, control.upper) if control else 3 * (None,)
+    reference, lower, upper = (_cells(files, given, mesh, columns) for given in givens)
+    if control and not control.upper and (both := _cells(files, control.lower, mesh, 2)) is not None:
+        lower, upper = both[:1], both[1:]
+    true = files.first(
+        (files.folder / f"true{suffix}" for suffix in (SUFFIXES[files.program], *SUFFIXES.values())),
+        lambda path: _sizes(_shaped(read_model(path, mesh, 3 if path.suffix == ".fld" else 1), mesh, AIR)),
+    )
+    return Run(
+        files.folder, files.program, mesh, survey, None, None, None, None, files.control_text,
+        control.settings.tolerance if control else DEFAULT_TOLERANCE, reference, lower, upper, None, terrain,
+        bool(control and control.settings.demag), settings_of(files, False), true,
+    )  # fmt: skip
+
+
+def _results(files: JobFiles, mesh_path: Path | None, observations: Path | None, path: Path) -> Run:
+    values = read_values(path)
+    is_weight = files.building and files.building.weights == path
+    other = _quantity_named(path) or ("weight" if is_weight else "")
+    columns = 3 if files.is_vector and not other else 1
+    if not (mesh := read_mesh(mesh_path) if mesh_path else files.mesh_of(len(values) / columns)):
+        raise InputError(f"{files.folder}: found no mesh that fits {path.name}; name it with --mesh")
+    values = values if len(values) == mesh.size * columns else read_model(path, mesh, columns)
+    air = AIR_WEIGHT if other in ("sensitivity", "weight") else files.control.air if files.control else AIR
+    if np.isnan(model := _shaped(values, mesh, air)).all():
+        raise InputError(f"{path}: found only air, expected a model")
+
+    predicted = files.first([path.with_suffix(".pre")], read_survey)
+    survey = read_survey(observations, True) if observations else files.survey_of(predicted)
+    if survey and predicted and not same_stations(survey, predicted):
+        raise InputError(f"{observations}: has other stations than the predicted data of {path}")
+    terrain = Terrain(mesh, air_above(model[..., 0] if columns == 3 else model))
+    run = replace(
+        _job(files, terrain, survey or (predicted and predicted.with_data(None))),
+        model_name=path.name, model=model, predicted=predicted.data if predicted else None, history=files.history,
+    )  # fmt: skip
+    run = replace(run, settings=settings_of(files, True, run.iteration))
+    if other:
+        return replace(run, other_quantity=other, reference=None, lower=None, upper=None, true_model=None)
+    name = f"sensitivity{'_z' * files.is_vector}.txt"
+    places = [files.named(folder / name) for folder in files.matrix_folders]
+    return replace(run, sensitivity=files.first(places, lambda path: read_model(path, mesh).reshape(mesh.shape)))
+
+
+def _shaped(values: Array, mesh: Mesh, air: float) -> Array:
+    model = values.reshape(mesh.size, -1)
+    model[air_marks(model) | np.isclose(model[:, 0], air, rtol=1e-6, atol=0)] = np.nan
+    return model.reshape(mesh.shape + (3,) * (model.shape[1] == 3))
+
+
+def _sizes(model: Array) -> Array:
+    return np.linalg.norm(model, axis=-1) if model.ndim == 4 else model
+
+
+def _cells(files: JobFiles, given: Given | None, mesh: Mesh, columns: int) -> Array | None:
+    if given is None:
+        return None
+    if not isinstance(given.source, Path):
+        return uniform(given.source)
+    return files.first([given.source], lambda path: Terrain.of(mesh).by_component(read_model(path, mesh, columns)))

@@ -12,12 +12,12 @@ Source = Path | tuple[float, ...] | None  # a file, the same values for every ce
 
 
 class Control:
-    """With `lenient`, the files that it names need not exist."""
+    """With `lenient`, the files that it names need not exist. They are found as by a program run from `base`."""
 
     heading: Line  # the whole line, in one that `split_off` made
 
-    def __init__(self, path: FilePath, lenient: bool = False) -> None:
-        self._lenient = lenient
+    def __init__(self, path: FilePath, lenient: bool = False, base: Path = Path()) -> None:
+        self._lenient, self._base = lenient, base
         file = TextFile(path)
         self.path, self.text = path, file.text
         self.lines: list[Line] = []
@@ -52,7 +52,7 @@ class Control:
         """Take the keyword lines from the file's end. Each gives a `Control` of what follows its keyword."""
         found: dict[str, Control] = {}
         while self.left and (name := (line := self.lines[-1]).words[0].upper()) in keywords:
-            if len(line.words) > 1 and find_file(line.text.strip("\"'"), Path(self.path).parent):
+            if len(line.words) > 1 and find_file(line.text.strip("\"'"), Path(self.path).parent, base=self._base):
                 break  # a file's name, such as `dip weights.txt`
             if name in found:
                 line.refuse(f"{name} here and again below", "it once")
@@ -100,12 +100,12 @@ class Control:
         return tuple(line.numbers((count,), expected, skip=_says_value(line)))
 
     def _find(self, line: Line) -> Path | None:
-        """A quoted name, else the whole line, else its first word; from here, then from the control file."""
+        """A quoted name, else the whole line, else its first word; from the base, then from the control file."""
         quoted = re.match(r"""(["'])(.*?)\1""", line.text)
         names = [quoted.group(2)] if quoted else [line.text, line.text.split()[0], line.words[0]]
-        found = next(filter(None, (find_file(name, Path(self.path).parent, line) for name in names)), None)
+        found = next(filter(None, (find_file(name, Path(self.path).parent, line, self._base) for name in names)), None)
         missing = self._lenient and not is_numeric(line) and not _says_value(line)
-        return found or (Path(PureWindowsPath(names[0]).as_posix()) if missing else None)
+        return found or (self._base / PureWindowsPath(names[0]).as_posix() if missing else None)
 
 
 def is_null(line: Line) -> bool:
@@ -120,11 +120,11 @@ def _says_value(line: Line) -> bool:
     return line.words[0].upper() in ("VALUE", "VALUES")
 
 
-def find_file(name: str, beside: Path = Path(), line: Line | None = None) -> Path | None:
+def find_file(name: str, beside: Path | None = None, line: Line | None = None, base: Path = Path()) -> Path | None:
     """Resolve a name that may have been written on Windows, where slashes and case do not matter."""
     spellings = dict.fromkeys([Path(name), Path(PureWindowsPath(name).as_posix())])
     try:
-        for folder in dict.fromkeys([Path(), beside]):
+        for folder in dict.fromkeys([base, beside or base]):
             for path in (folder / spelling for spelling in spellings):
                 if path.is_file():
                     return path
