@@ -1,5 +1,6 @@
 """The options of `mag3d init`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,6 +33,11 @@ class Choices:
     cell: float | None
     axes: str | None = None
     gradient_floor: float | None = None
+    mask: Sequence[Box] = ()
+    data_range: Sequence[float] | None = None
+    depth: float | None = None
+    top: float | None = None
+    layer: float | None = None
 
     @property
     def sets_deviations(self) -> bool:

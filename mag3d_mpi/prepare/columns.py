@@ -32,11 +32,11 @@ def requests(words: list[str], option: str) -> dict[str, str]:
     return pairs
 
 
-def choose_columns(table: Table, asked: dict[str, str], gradients: dict[str, int] | None = None) -> dict[str, int]:
+def guess_columns(table: Table, asked: dict[str, str], gradients: dict[str, int]) -> dict[str, int]:
     """The column of each role that a survey's table fills. Those of its `gradients` are already known."""
     asked = {role: name for role, name in asked.items() if role not in names.GRADIOMETER_ROLES}
     chosen = {role: _NONE if name == "none" else named_column(table, name) for role, name in asked.items()}
-    chosen |= gradients or {}
+    chosen |= gradients
     _refuse_lost_header(table, chosen)
     if not table.names and not chosen and table.width == len(_UNNAMED):
         chosen = {role: column for column, role in enumerate(_UNNAMED)}
@@ -54,8 +54,11 @@ def choose_columns(table: Table, asked: dict[str, str], gradients: dict[str, int
         chosen = {role: column for role, column in chosen.items() if role not in BOREHOLE_ROLES}
         if "data" not in chosen and not (gradients and "data" in unwanted):
             chosen |= _channel(table, chosen)
-    _require(table, chosen, [] if "l1" in chosen or gradients else ["data"], "--columns")
     return chosen
+
+
+def require_survey_columns(table: Table, chosen: dict[str, int], has_gradients: bool) -> None:
+    _require(table, chosen, [] if "l1" in chosen or has_gradients else ["data"], "--columns")
 
 
 def topography_columns(table: Table, asked: dict[str, str]) -> dict[str, int]:

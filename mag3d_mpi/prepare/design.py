@@ -7,6 +7,7 @@ goes down at least half of the survey's longest side, and padding cells carry it
 import logging
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,19 @@ _PADDING_GROWTH, _DEPTH_GROWTH = 1.35, 1.15
 _FEWEST_CELLS = 100_000  # below this it is the data that do not fit
 _PADDING_SHARE = 0.2  # of the survey's longest side
 _SHALLOW_LAYERS = 8  # under the lowest ground
+_MOST_LAYERS = 2000  # more are a slip in an option
+_LEVEL = 0.01  # metres, to which the mesh's top is rounded
+
+
+class Layering(NamedTuple):
+    """The mesh's top, its depth below that, and its core's layers. None leaves one to the rules."""
+
+    top: float | None = None
+    depth: float | None = None
+    thickness: float | None = None
+
+
+_BY_THE_RULES = Layering()
 
 
 def _rounded(length: float) -> float:
@@ -58,30 +72,36 @@ def design_mesh(
     cell: float | None,
     under: Array | None = None,
     fits: Callable[[Mesh], bool] = lambda _: True,
+    layering: Layering = _BY_THE_RULES,
 ) -> Mesh:
     """`ground` gives the elevation at (east, north) places. `under` is that at the stations, if it is known.
 
     Unless their size is given, the cells grow until the mesh `fits`.
     """
     under = ground(stations[:, :2]) if under is None else under
+    if layering.top is not None and layering.top < under.max() - _LEVEL:
+        log.warning(
+            "--top %g cuts off the ground, which rises to %.6g m under the stations; rock above it is left out",
+            layering.top, under.max(),
+        )  # fmt: skip
     if cell:
-        return _mesh(stations, ground, under, cell)
+        return _mesh(stations, ground, under, cell, layering)
     spacing, height = station_spacing(stations), float(np.median(stations[:, 2] - under))
     # A survey resolves nothing much smaller than its height above the ground.
     cell = _rounded(max(spacing, height / 2, np.ptp(stations[:, :2], axis=0).max() / 2000, 0.01))
     log.info("stations are about %.3g m apart and %.3g m above the ground", spacing, height)
     wanted = cell
-    while not fits(mesh := _mesh(stations, ground, under, cell)) and mesh.size > _FEWEST_CELLS:
+    while not fits(mesh := _mesh(stations, ground, under, cell, layering)) and mesh.size > _FEWEST_CELLS:
         cell = _rounded(1.25 * cell)
     if cell > wanted:
         log.warning("cells of %g m suit the data, but would not fit in this machine's memory; --cell sets them", wanted)
     return mesh
 
 
-def _mesh(stations: Array, ground: Callable[[Array], Array], under: Array, cell: float) -> Mesh:
+def _mesh(stations: Array, ground: Callable[[Array], Array], under: Array, cell: float, layering: Layering) -> Mesh:
     low, high = stations[:, :2].min(axis=0), stations[:, :2].max(axis=0)
     buried = float((under - stations[:, 2]).max())
-    side, layer = max(*(high - low), 2 * buried, 10 * cell), cell / 2
+    side, layer = max(*(high - low), 2 * buried, 10 * cell), layering.thickness or cell / 2
     # Holes need room around them. Half a cell more puts a grid's stations over cell centres.
     margin = (2 + round(max(side / 2 - min(high - low), 0) / 4 / cell) + 0.5) * cell
     counts = np.ceil((high - low + 2 * margin) / cell - 1e-6)
@@ -92,11 +112,30 @@ def _mesh(stations: Array, ground: Callable[[Array], Array], under: Array, cell:
     probes = origin + size * np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 41)]), -1).reshape(-1, 2)
     top = float(max(ground(probes).max(), under.max()))
     top = top if np.ptp(under) == 0 == top - under[0] else math.floor(top * 100) / 100
-    shallow = math.ceil((top - min(under.min() - _SHALLOW_LAYERS * layer, stations[:, 2].min() - 2 * layer)) / layer)
+    top = top if layering.top is None else layering.top
+    lowest = min(under.min(), top)
+    shallow = math.ceil((top - min(lowest - _SHALLOW_LAYERS * layer, stations[:, 2].min() - 2 * layer)) / layer)
+    if layering.depth and layering.depth < top - lowest + layer:
+        raise InputError(
+            f"--depth: found {layering.depth:g}, expected at least {top - lowest + layer:.6g} m, to reach a layer "
+            f"under the lowest ground from the mesh's top at {top:.6g} m"
+        )
+    if shallow > _MOST_LAYERS and (layering.thickness or layering.top is not None):
+        raise InputError(
+            f"layers of {layer:g} m down from {top:.6g} m would number {shallow:,}; check --layer and --top"
+        )
     if counts.prod() * shallow > MOST_CELLS:
         raise InputError(
             f"cells of {cell:g} m would number over {MOST_CELLS:,}; check the coordinates, or give a larger --cell"
         )
-    deep = _growing(layer, _DEPTH_GROWTH, top - under.min() + side / 2 - shallow * layer, 3)
+    down = [layer] * shallow
+    down += _growing(layer, _DEPTH_GROWTH, (layering.depth or top - lowest + side / 2) - shallow * layer, 3)
     east, north = ([*padding[::-1], *[cell] * int(count), *padding] for count in counts)
-    return Mesh((*origin, top), east, north, [layer] * shallow + deep)
+    return Mesh((*origin, top), east, north, _cut(down, layering.depth) if layering.depth else down)
+
+
+def _cut(layers: list[float], depth: float) -> list[float]:
+    """What is left over joins the last layer, unless it is as thick."""
+    layers = layers[: max(int(np.searchsorted(np.cumsum(layers), depth, "right")), 1)]
+    rest = depth - sum(layers)
+    return [*layers, round(rest, 6)] if rest >= layers[-1] else [*layers[:-1], round(layers[-1] + rest, 6)]

@@ -1,12 +1,15 @@
 """A job's input files, ready to be written."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
 from ..formats.atomic import make_folder, patiently, remove, write_text
+from ..formats.stored.init_record import INIT_RECORD
+from ..formats.ubc.amendments import ControlText
 from ..formats.ubc.mesh import write_mesh
 from ..formats.ubc.model import write_model
 from ..formats.ubc.observations import write_survey, write_topography
@@ -30,7 +33,8 @@ class JobFolder:
     crs: str | None = None  # as WKT
     wavelet: str = "daub2"
 
-    def write(self, folder: Path, overwrite: bool) -> None:
+    def write(self, folder: Path, overwrite: bool, kept: Collection[str] = ()) -> None:
+        """The `kept` control files stay as they are."""
         site = {} if self.topography is None else {"topography": "topo.dat"}
         controls = {f"{name}.inp": control_text(name, **lines) for name, lines in self.inversions.items()}
         for name in self.inversions:
@@ -38,13 +42,21 @@ class JobFolder:
                 controls[f"{step}.inp"] = control_text(
                     step, **site | ({} if step == "pfweight" else {"wavelet": self.wavelet})
                 )
-        texts = controls | ({"crs.prj": self.crs} if self.crs else {})
+        texts = {name: text for name, text in controls.items() if name not in kept} | (
+            {"crs.prj": self.crs} if self.crs else {}
+        )
         names = ["mesh.msh", "obs.mag", *site.values(), *self.models, *sorted(texts)]
         # `mag3d run` runs every control file that it finds, so those of another kind of job must go.
         others = [f"{name}.inp" for name in TEMPLATES if name != "blk3cell" and f"{name}.inp" not in controls]
-        if not overwrite and (taken := [name for name in [*names, *others, "crs.prj"] if (folder / name).exists()]):
+        if not overwrite and (
+            taken := [name for name in [*names, *others, "crs.prj", INIT_RECORD] if (folder / name).exists()]
+        ):
             raise InputError(f"{folder / taken[0]}: already exists; choose another folder, or pass --force")
         make_folder(folder)
+        remove(folder / INIT_RECORD)
+        for path in (folder / f"{name}.inp" for name in self.inversions):
+            if path.name in texts and path.is_file() and ControlText.read(path).written:
+                log.warning("%s: is replaced, and with it the work of mag3d constrain; run that again", path)
         write_mesh(folder / "mesh.msh", self.mesh)
         write_survey(folder / "obs.mag", self.survey)
         if self.topography is not None:

@@ -38,7 +38,8 @@ class Ground:
 
     def topography(self, mesh: Mesh, stations: Array) -> Array | None:
         if self.surface is None:
-            return None
+            corners = [(x, y, self.level) for x in mesh.nodes[0][[0, -1]] for y in mesh.nodes[1][[0, -1]]]
+            return np.array(corners) if mesh.origin[2] > self.level else None
         return (
             needed_points(mesh, self.surface, stations) if self.given else ground_of_survey(mesh, self.surface.points)
         )

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..datum import GRADIENTS
 from ..errors import InputError
 from ..mesh import Array, Mesh
 from ..survey import Field, Survey, unit_vector
 from ..terrain import Terrain
 from . import gradients, plausibility, readings
 from .choices import Choices
-from .design import design_mesh
+from .design import Layering, design_mesh
 from .geography import Projection, field_of, igrf
 from .ground import find_ground, lifted
 from .places import place
@@ -40,7 +41,7 @@ def import_survey(
     projection, surveys, topography = place(surveys, topography, choices)
     ground, surveys = find_ground(surveys, topography, choices)
     for points in surveys:
-        if "data" in points and "component" not in points:
+        if "data" in points and "component" not in points and not choices.data_range:
             plausibility.check_spikes(points, "data", points["data"])
     surveys = [gradients.with_courses(points) for points in surveys]
     if choices.spacing:
@@ -55,10 +56,14 @@ def import_survey(
     rows, measured = _data(
         surveys, field, partial(_anomalies, field=field, strength=strength, turn=turn, choices=choices), turn, choices
     )
+    if choices.data_range:
+        rows, measured = _within_range(rows, measured, choices)
+        used, rows = np.unique(rows, return_inverse=True)
+        stations, under = stations[used], under[used]
 
-    mesh = design_mesh(
-        stations, ground.roughly, choices.cell, under, partial(fits, Survey(field, stations[rows], **measured))
-    )
+    runs = partial(fits, Survey(field, stations[rows], **measured))
+    layering = Layering(choices.top, choices.depth, choices.layer)
+    mesh = design_mesh(stations, ground.roughly, choices.cell, under, runs, layering)
     points_of_ground = ground.topography(mesh, stations)
     terrain = Terrain.of(mesh, points_of_ground)
     survey = Survey(field, lifted(terrain, stations, under)[rows], **measured)
@@ -77,6 +82,25 @@ def _data(
     counts = np.repeat([3 if "l1" in points else 1 for points in surveys], list(map(len, surveys)))
     measured = {"data": np.concatenate(data), "deviations": np.concatenate(deviations), "angles": _joined(angles)}
     return np.repeat(np.arange(len(counts)), counts), measured | {"amplitude": surveys[0].amplitude}
+
+
+def _in_range(data: Array, choices: Choices) -> Array:
+    low, high = choices.data_range or (-np.inf, np.inf)
+    return (data >= low) & (data <= high)
+
+
+def _within_range(rows: Array, measured: dict[str, Any], choices: Choices) -> tuple[Array, dict[str, Any]]:
+    """The range is in nT, so it leaves gradients alone."""
+    data = measured["data"]
+    kept = _in_range(data, choices) | np.isin(measured.get("components", ""), GRADIENTS)
+    if not kept.any():
+        raise InputError(
+            f"--data-range: found no datum within it, expected LOW HIGH in nT; the anomalies run from "
+            f"{data.min():.6g} to {data.max():.6g}"
+        )
+    log.info("--data-range: dropped %s of %s data", f"{(~kept).sum():,}", f"{len(kept):,}")
+    each = [name for name, values in measured.items() if np.ndim(values) == (2 if name == "angles" else 1)]
+    return rows[kept], measured | {name: measured[name][kept] for name in each}
 
 
 def _stations(points: Points) -> Array:
@@ -165,11 +189,15 @@ def _anomalies(
         log.warning("%s: --trend is for total-field data, and is not applied", points.path)
     elif total_field and not near_main:
         plausibility.check_base_level(points, data)
+    if choices.data_range and "data" in points and "component" not in points:  # only now is it known which are left
+        left = points.only(_in_range(data, choices))
+        plausibility.check_spikes(left, "data", left["data"])
     return angles, data, _deviations(points, data, choices)
 
 
 def _deviations(points: Points, data: Array, choices: Choices) -> Array:
     if "deviation" in points:
         return np.repeat(points["deviation"], len(data) // len(points))
-    floor = readings.default_floor(data) if choices.floor is None else choices.floor
+    kept = _in_range(data, choices)
+    floor = readings.default_floor(data[kept] if kept.any() else data) if choices.floor is None else choices.floor
     return readings.deviations(data, floor, choices.percent)

@@ -49,7 +49,9 @@ def place(
     surveys = [_on_grid(points, projection, box) for points in files[: len(surveys)]]
     if window:
         surveys = _in_window(surveys, window, projection if in_degrees else None, first)
-    else:
+    for mask in choices.mask:
+        surveys = _masked(surveys, mask)
+    if not window:
         _check_strays(surveys)
     plan = np.concatenate([[points["east"], points["north"]] for points in surveys], axis=1)
     if abs(plan).max() >= FARTHEST:
@@ -122,6 +124,18 @@ def _in_window(surveys: list[Points], window: Box, projection: Projection | None
             f"--window: found no reading within it, expected WEST EAST SOUTH NORTH over the survey{''.join(spans)}"
         )
     return kept
+
+
+def _masked(surveys: list[Points], mask: Box) -> list[Points]:
+    inside = [mask.holds(points["east"], points["north"]) for points in surveys]
+    option, count = "--mask {:.10g} {:.10g} {:.10g} {:.10g}".format(*mask), sum(int(rows.sum()) for rows in inside)
+    if count == sum(map(len, surveys)):
+        raise InputError(f"{option}: found every reading within it, expected some to be left")
+    if count:
+        log.info("%s: dropped %s readings", option, f"{count:,}")
+    else:
+        log.warning("%s: holds no reading; a mask is WEST EAST SOUTH NORTH in the job's metres", option)
+    return [points.only(~rows) for points, rows in zip(surveys, inside) if not rows.all()]
 
 
 def _check_strays(surveys: list[Points]) -> None:

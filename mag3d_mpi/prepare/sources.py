@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ..mesh import FARTHEST, Array
 from ..survey import LARGEST
 from . import gradient_columns, names, units
 from .choices import Choices
-from .columns import PLACE_PAIRS, choose_columns, hemisphere_column, requests, topography_columns
+from .columns import PLACE_PAIRS, guess_columns, hemisphere_column, requests, require_survey_columns, topography_columns
 from .geography import WGS_84
 from .points import Columns, Points
 from .systems import DEGREES
@@ -36,14 +37,14 @@ _FINEST_METRES = 0.02  # a grid with closer nodes is in degrees
 
 
 @dataclass(frozen=True)
-class _Units:
+class Units:
     """Those that an option gives, by role. They override the file's own."""
 
     given: dict[str, str]
     option: str
 
     @classmethod
-    def of(cls, words: list[str], option: str, height: str) -> "_Units":
+    def of(cls, words: list[str], option: str, height: str) -> "Units":
         """An easting's unit serves the northing, and an elevation's the role `height`."""
         given = requests(words, option)
         implied = {role: given[other] for role, other in (("north", "east"), (height, "elevation")) if other in given}
@@ -61,10 +62,14 @@ class _Units:
         return factors
 
 
-def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
-    stated = _Units.of(choices.units, "--units", "elevation")
+def require_readings(source: Source) -> Table | Grid | PointRows:
     if isinstance(source, Surface) or (isinstance(source, PointRows) and not source.field):
         raise InputError(f"{source.path}: found a surface, expected magnetic readings; give it as --topo")
+    return source
+
+
+def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
+    stated, source = Units.of(choices.units, "--units", "elevation"), require_readings(source)
     if isinstance(source, Grid):
         if choices.height is None:
             raise InputError(
@@ -75,7 +80,8 @@ def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
         return _ubc_survey(source, stated, choices)
     asked = requests(choices.columns, "--columns")
     gradients = gradient_columns.gradient_columns(source, asked, choices.axes)
-    chosen = choose_columns(source, asked, {role: found.column for role, found in gradients.items()})
+    chosen = guess_columns(source, asked, {role: found.column for role, found in gradients.items()})
+    require_survey_columns(source, chosen, bool(gradients))
     if choices.sets_deviations or not {"data", "l1"} & set(chosen):
         chosen.pop("deviation", None)
     # Gaps in a column that only serves a check must cost no rows.
@@ -88,7 +94,7 @@ def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
 
 
 def terrain_points(source: Source, choices: Choices) -> Points:
-    stated, roles = _Units.of(choices.topo_units, "--topo-units", "ground"), ("east", "north", "ground")
+    stated, roles = Units.of(choices.topo_units, "--topo-units", "ground"), ("east", "north", "ground")
     if isinstance(source, Grid):
         return _grid_outline(source, "ground", stated, choices)
     if isinstance(source, Table):
@@ -103,7 +109,7 @@ def terrain_points(source: Source, choices: Choices) -> Points:
         columns, plan, height = dict(zip(roles, source.table.T), line=source.numbers.lines), "", ""
     factors = stated.factors(dict(zip(roles, (plan, plan, height))), lambda _: source.path)
     return _real(
-        Points(source.path, columns, system=_job_system(source.path), units=factors),
+        Points(source.path, columns, system=job_system(source.path), units=factors),
         choices,
         "rows" if "line" in columns else "vertices",
     )
@@ -115,21 +121,18 @@ def _side_system(path: FilePath) -> str:
     return text if re.match(r"[A-Z_]+\s*\[|EPSG:|\+proj", text, re.I) else ""
 
 
-def _job_system(path: FilePath) -> str:
+def job_system(path: FilePath) -> str:
     in_job = Path(path).name in ("obs.mag", "topo.dat")
     return _side_system(path) or (_side_system(Path(path).with_name("crs")) if in_job else "")
 
 
-def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated: _Units, choices: Choices) -> Points:
+def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated: Units, choices: Choices) -> Points:
     log.info("%s: %s", table.path, ", ".join(f"{role} from {table.label(n)}" for role, n in chosen.items()))
     signs = {role: hemisphere_column(table, role, chosen[role]) for role in PLACE_PAIRS[1] if role in chosen}
     letters = {role: column for role, column in signs.items() if column is not None}
     if unused := [table.label(n) for n in range(table.width) if n not in (*chosen.values(), *letters.values())]:
         log.info("not used: %s", ", ".join(unused[:40]) + f" and {len(unused) - 40} more" * (len(unused) > 40))
-    written = {
-        role: f"{_unit_in_name(table.names[n], role) if table.names else ''} {table.units[n]}".strip()
-        for role, n in chosen.items()
-    }
+    written = written_units(table, chosen)
     factors = stated.factors(written, lambda role: f"{table.path}: {table.label(chosen[role])}")
     if len(plan := [role for role in PLACE_PAIRS[0] if role in factors]) == 1:  # a pair has one unit
         factors |= dict.fromkeys(PLACE_PAIRS[0], factors[plan[0]])
@@ -140,7 +143,7 @@ def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated:
     if read.bad_lines:
         log.warning("%s:%d: dropped this bad row, %d in all", table.path, read.bad_lines[0], len(read.bad_lines))
     columns = {role: read.values[n] for role, n in chosen.items()} | {"line": read.lines}
-    points = Points(table.path, columns, system=_side_system(table.path), units=factors)
+    points = Points(table.path, columns, system=table_system(table, chosen), units=factors)
     points = points.having(**{f"{role} sign": read.values[n] for role, n in letters.items()})
     spare = spare | {f"{role} sign" for role in spare}
     points = _real(points, choices, "rows", spare, len(read.bad_lines), f"; {read.skipped:,} other lines skipped")
@@ -149,11 +152,22 @@ def _table_points(table: Table, chosen: dict[str, int], spare: set[str], stated:
         points = _signed(points, role, units.is_south_or_west(written[role]))
     if "east" in chosen:
         return points
-    datum = names.geodetic_datum(table.names[chosen["longitude"]] if table.names else "")
-    system = points.system if re.match("GEO[GD]", points.system) else datum
-    return replace(points.having(east=points["longitude"], north=points["latitude"]), system=system).without(
-        *PLACE_PAIRS[1]
-    )
+    return points.having(east=points["longitude"], north=points["latitude"]).without(*PLACE_PAIRS[1])
+
+
+def table_system(table: Table, chosen: dict[str, int]) -> str:
+    """That of its eastings, or else of its longitudes."""
+    system = _side_system(table.path)
+    if "east" in chosen or "longitude" not in chosen or re.match("GEO[GD]", system):
+        return system
+    return names.geodetic_datum(table.names[chosen["longitude"]] if table.names else "")
+
+
+def written_units(table: Table, chosen: dict[str, int]) -> dict[str, str]:
+    return {
+        role: f"{_unit_in_name(table.names[n], role) if table.names else ''} {table.units[n]}".strip()
+        for role, n in chosen.items()
+    }
 
 
 def _unit_in_name(name: str, role: str) -> str:
@@ -173,18 +187,23 @@ def _signed(points: Points, role: str, named_negative: bool) -> Points:
     return points.having(**{role: abs(values) * signs}).without(f"{role} sign")
 
 
-def _ubc_survey(rows: PointRows, stated: _Units, choices: Choices) -> Points:
-    assert rows.angles is not None
+def ubc_readings(rows: PointRows) -> Columns:
     readings = dict(zip(("data", "deviation"), rows.table.T[rows.data_column :]))
     if not readings:
         rows.line(0).refuse("only the stations' places", "a datum on each row")
+    return readings
+
+
+def _ubc_survey(rows: PointRows, stated: Units, choices: Choices) -> Points:
+    assert rows.angles is not None
+    readings = ubc_readings(rows)
     if choices.sets_deviations:
         readings.pop("deviation", None)
     columns = dict(zip(("east", "north", "elevation"), rows.table.T), **readings, line=rows.numbers.lines)
     columns |= {} if rows.codes is None else {"component": rows.codes}
     log.info("%s: UBC observations", rows.path)
     points = Points(
-        rows.path, columns, system=_job_system(rows.path), inducing=rows.field, amplitude=rows.idir == Amplitude.idir
+        rows.path, columns, system=job_system(rows.path), inducing=rows.field, amplitude=rows.idir == Amplitude.idir
     )
     inclination, declination = np.broadcast_to(rows.angles, (len(points), 2)).T
     factors = stated.factors(dict.fromkeys(columns, ""), lambda _: rows.path)
@@ -193,13 +212,24 @@ def _ubc_survey(rows: PointRows, stated: _Units, choices: Choices) -> Points:
     )
 
 
-def _grid_outline(grid: Grid, role: str, stated: _Units, choices: Choices) -> Points:
-    (x, y), angular = (axis.ravel() for axis in grid.probes()[2:]), grid.length_unit.lower().startswith("deg")
-    plan = "" if angular else grid.length_unit
-    factors = stated.factors({"east": plan, "north": plan, role: grid.unit}, lambda _: grid.path)
-    system, scale = grid.system or _side_system(grid.path), factors.get("east", 1)
+def _is_angular(grid: Grid) -> bool:
+    return grid.length_unit.lower().startswith("deg")
+
+
+def grid_units(grid: Grid, role: str) -> dict[str, str]:
+    return dict.fromkeys(PLACE_PAIRS[0], "" if _is_angular(grid) else grid.length_unit) | {role: grid.unit}
+
+
+def grid_system(grid: Grid) -> Any:
+    return grid.system or _side_system(grid.path)
+
+
+def _grid_outline(grid: Grid, role: str, stated: Units, choices: Choices) -> Points:
+    x, y = (axis.ravel() for axis in grid.probes()[2:])
+    factors = stated.factors(grid_units(grid, role), lambda _: grid.path)
+    system, scale = grid_system(grid), factors.get("east", 1)
     fine = max(np.ptp(x), np.ptp(y)) / max(grid.shape) < _FINEST_METRES and DEGREES.holds(x, y).all()
-    if not system and (angular or (fine and "east" not in factors)):
+    if not system and (_is_angular(grid) or (fine and "east" not in factors)):
         log.warning("%s: took its coordinates as WGS 84 longitude and latitude; a .prj beside it can say", grid.path)
         system = WGS_84
     columns = {"east": scale * x, "north": scale * y, role: np.full(len(x), np.nan)}

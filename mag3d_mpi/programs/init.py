@@ -3,14 +3,18 @@
 import gc
 import logging
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from functools import partial
+from typing import Any
 
 from ..engines.header import ENGINES, FAST, Compression, MatrixHeader
 from ..errors import InputError, needing
 from ..formats.grids.grid import Box
 from ..formats.recognition import open_source
+from ..formats.stored.init_record import write_init_record
+from ..geology.remeshing import carry_over
 from ..jobs.plan import Forecast, forecast
 from ..jobs.review import review_survey
 from ..mesh import Mesh
@@ -24,16 +28,45 @@ from ..prepare.sources import survey_points, terrain_points
 from ..progress import duration, size
 from ..survey import Field, Survey
 from ..terrain import Terrain
+from .mag3d import parser
 
 log = logging.getLogger(__name__)
 
 _ENGINES = {word.lower(): word for word in ENGINES} | {"wavelet": Compression.wavelet}
 _UPPER = 10.0  # SI
 _ROOM = 0.7  # of the free memory
+_UNRECORDED = "name", "out", "force", "keep_inversion"
 
 
 def init(options: Namespace) -> None:
     gc.set_threshold(200_000)  # a table's rows are many short lists, and none of them is in a cycle
+    with _listening() as said:
+        engine, cost = _write_job(options)
+    write_init_record(options.out, _arguments(options), engine, cost.total_seconds, cost.host_bytes(), said)
+
+
+@contextmanager
+def _listening() -> Iterator[list[tuple[str, str]]]:
+    said, package = list[tuple[str, str]](), logging.getLogger(__name__.partition(".")[0])
+
+    class Listener(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            said.append((record.levelname, record.getMessage()))
+
+    package.addHandler(listener := Listener(logging.INFO))
+    try:
+        yield said
+    finally:
+        package.removeHandler(listener)
+
+
+def _arguments(options: Namespace) -> dict[str, Any]:
+    """Those that would make the job again."""
+    usual = vars(parser().parse_args(["init", "-"])) | {"tables": None}
+    return {name: value for name, value in vars(options).items() if name not in _UNRECORDED and value != usual[name]}
+
+
+def _write_job(options: Namespace) -> tuple[str, Forecast]:
     job = _imported(options, _choices(options))
     mesh = job.terrain.mesh
     log.info("core cells: %g m wide and %g m thick; depth %.0f m", mesh.east.min(), mesh.down.min(), mesh.down.sum())
@@ -50,7 +83,13 @@ def init(options: Namespace) -> None:
     )  # fmt: skip
     if cost.host_bytes() > (free := host.available_memory()):
         log.warning("this machine has only %s of memory free; `mag3d plan` gives the need on more hosts", size(free))
-    folder.write(options.out, options.force)
+    controls = (options.out / f"{name}.inp" for name in folder.inversions)
+    kept = [path for path in controls if options.keep_inversion and path.is_file()]
+    for path in kept:
+        carry_over(path, job.terrain)
+        log.info("kept %s, so --norms, --lower and --upper do not change it", path)
+    folder.write(options.out, options.force, [path.name for path in kept])
+    return engine, cost
 
 
 def _engine(options: Namespace, terrain: Terrain, survey: Survey) -> tuple[str, Forecast]:
@@ -76,12 +115,22 @@ def _choices(options: Namespace) -> Choices:
         for name in "obs.mag", "topo.dat":
             if path.resolve() == (options.out / name).resolve():
                 raise InputError(f"{path}: would be replaced by the job's own {name}; choose another --out")
-    window = options.window and Box(*options.window)
-    if window and not (window.west < window.east and window.south < window.north):
-        raise InputError("--window: found a side that is not less than its opposite, expected WEST EAST SOUTH NORTH")
+    if options.keep_inversion and not options.force:
+        raise InputError("found --keep-inversion without --force, expected both")
+    if options.data_range and options.data_range[0] >= options.data_range[1]:
+        raise InputError("--data-range: found {:g} {:g}, expected LOW and then HIGH".format(*options.data_range))
     given = {option.name: getattr(options, option.name) for option in fields(Choices)}
-    given["field"], given["window"] = options.field and Field(*options.field), window
+    given["field"] = options.field and Field(*options.field)
+    given["window"] = options.window and _box(options.window, "--window")
+    given["mask"] = [_box(sides, "--mask") for sides in options.mask]
     return Choices(**given)
+
+
+def _box(sides: list[float], option: str) -> Box:
+    box = Box(*sides)
+    if not (box.west < box.east and box.south < box.north):
+        raise InputError(f"{option}: found a side that is not less than its opposite, expected WEST EAST SOUTH NORTH")
+    return box
 
 
 def _imported(options: Namespace, choices: Choices) -> Imported:

@@ -34,6 +34,7 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("tables", nargs="+", type=Path, metavar="SURVEY", help="a table, grid or UBC observations; several are joined")
     add("--out", type=Path, default=Path("job"), help="the folder to write (default: job)")
     add("--force", action="store_true", help="overwrite input files already in that folder")
+    add("--keep-inversion", action="store_true", help="with --force, leave the inversion's control file as it is")
     add(
         "--columns",
         nargs="+",
@@ -44,13 +45,10 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--units", nargs="+", default=[], metavar="ROLE=UNIT", help="where a file states none, as in data=uT z=ft")
     add("--sheet", help="the workbook's sheet, if several hold a table")
     add("--skip-bad-rows", action="store_true", help="drop and count cut or unreadable rows, instead of stopping")
-    add(
-        "--window",
-        nargs=4,
-        type=_FINITE,
-        metavar=("WEST", "EAST", "SOUTH", "NORTH"),
-        help="use only this part: in the job's metres, or in degrees for a survey in degrees",
-    )
+    box = {"nargs": 4, "type": _FINITE, "metavar": ("WEST", "EAST", "SOUTH", "NORTH")}
+    add("--window", **box, help="use only this part: in the job's metres, or in degrees for a survey in degrees")
+    add("--mask", **box, action="append", default=[], help="drop the readings here, in the job's metres; repeatable")
+    add("--data-range", nargs=2, type=_FINITE, metavar=("LOW", "HIGH"), help="drop anomalies outside these, in nT")
     add("--dummy", type=_number(), action="append", default=[], help="another value that means no reading")
     add("--field", nargs=3, type=_FINITE, metavar=("INC", "DEC", "NT"), help="the inducing field")
     add("--date", help="YYYY-MM-DD: take the field from IGRF instead")
@@ -74,6 +72,14 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--gradient-floor", type=_number(0, 1e9), help="the floor in nT/m (default: 5%% of each gradient's spread)")
     add("--axes", help="where the x, y and z of gradients' names point: end, ned, enu and so on (default: end)")
     add("--cell", type=_LENGTH, help="core cell width in metres (default: from the station spacing)")
+    add("--layer", type=_LENGTH, metavar="METRES", help="core cell thickness (default: half the width)")
+    add("--top", type=_FINITE, metavar="ELEVATION", help="of the mesh (default: the highest ground)")
+    add(
+        "--depth",
+        type=_LENGTH,
+        metavar="METRES",
+        help="of the mesh below its top (default: over half the survey's side)",
+    )
     add("--engine", type=str.lower, default="auto", help="FAST, wavelet or a wavelet's name (default: the quicker)")
     add("--vector", action="store_true", help="invert for the magnetic vector")
     add("--norms", nargs=4, type=_number(0, 2), metavar=("P", "QX", "QY", "QZ"), help="0 2 2 2 gives compact bodies")

@@ -119,7 +119,7 @@ def test_an_observations_file_keeps_its_components_and_loses_its_main_field():
 @pytest.mark.parametrize(
     ("header", "options", "message"),
     [
-        ("bdd (nT)", (), "expected one of nt/m"),
+        ("bdd (nT)", (), "expected one of nT/m"),
         ("bzz", ("--axes", "een"), "--axes"),
         ("a", ("--columns", "bdd=b"), "no column"),
     ],

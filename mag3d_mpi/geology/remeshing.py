@@ -1,0 +1,46 @@
+"""Keeping an inversion's control file while its job gets new data and a new mesh."""
+
+import logging
+from contextlib import chdir, suppress
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.atomic import replacing
+from ..terrain import Terrain
+from .job import OwnInversion, read_inversions, read_job_terrain
+
+log = logging.getLogger(__name__)
+
+
+def carry_over(control: Path, terrain: Terrain) -> None:
+    """Call before the job's files are replaced. A file of cells may fit another mesh in size and not in place."""
+    with chdir(control.parent):
+        (own,) = (own for own in read_inversions() if own.name == control.name)
+        if own.control.observations.resolve() != Path("obs.mag").resolve():
+            log.warning("%s: names %s, and not the new obs.mag", control, own.control.observations)
+        constrained = any(Path(setting.removeprefix("DIP ")).is_file() for setting in own.earlier)
+        users = sorted(path.name for path in own.files - {own.control.observations.resolve()})
+        if not (constrained or users) or _has_terrain(own, terrain):
+            return
+        if constrained:
+            with replacing(own.name) as partial:
+                partial.write_bytes(own.text.encoded())
+            log.warning(
+                "%s: the mesh or its ground has changed, so the work of mag3d constrain is undone; run it again",
+                control,
+            )
+        if users:
+            log.warning("%s: the mesh or its ground has changed, so make %s again for it", control, ", ".join(users))
+
+
+def _has_terrain(own: OwnInversion, terrain: Terrain) -> bool:
+    with suppress(InputError):
+        return _same_cells(read_job_terrain([own]), terrain)
+    return False
+
+
+def _same_cells(a: Terrain, b: Terrain) -> bool:
+    """To the rounding of a mesh file."""
+    if a.mesh.shape != b.mesh.shape or (a.air_cells != b.air_cells).any():
+        return False
+    return all(abs(old - new).max() < 1e-4 * a.mesh.smallest_side for old, new in zip(a.mesh.nodes, b.mesh.nodes))
