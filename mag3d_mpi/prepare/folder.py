@@ -20,6 +20,8 @@ from ..survey import Survey
 
 log = logging.getLogger(__name__)
 
+_TRUE_MODELS = "true.sus", "true.fld"
+
 
 @dataclass(frozen=True, eq=False)
 class JobFolder:
@@ -63,6 +65,8 @@ class JobFolder:
             write_topography(folder / "topo.dat", self.topography)
         for name, model in self.models.items():
             write_model(folder / name, model)
+        for name in set(_TRUE_MODELS) - set(self.models) if self.models and overwrite else ():
+            remove(folder / name)  # the report would show another example's bodies
         for name, text in texts.items():
             write_text(folder / name, text)
         if not self.crs:  # the exports would put this job where the last one was
