@@ -1,6 +1,7 @@
 """A run's model for other programs. Every format has elevation increasing, and vectors east, north and up."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -46,13 +47,14 @@ def coordinate_system(folder: Path, given: str | None) -> "CRS | None":
 
 
 def block_model_of(run: Run, crs: "CRS | None" = None) -> BlockModel:
-    cells = {"amplitude" if run.is_vector else "susceptibility": run.values}
+    other = re.sub(r"\W+", "_", run.other_quantity.removesuffix(" (SI)"))
+    cells = {other or ("amplitude" if run.is_vector else "susceptibility"): run.values}
     if run.is_vector and run.model is not None:
         cells |= dict(zip(VECTOR, np.moveaxis(run.model * (1, 1, -1), -1, 0)))
     cells = {name: np.ascontiguousarray(values[..., ::-1].transpose(2, 0, 1)) for name, values in cells.items()}
     east, north, elevation = run.mesh.nodes
     stations = run.survey.stations if run.survey else None
-    return BlockModel(run.program, (east, north, elevation[::-1].copy()), cells, crs, stations, _readings(run))
+    return BlockModel(run.name, (east, north, elevation[::-1].copy()), cells, crs, stations, _readings(run))
 
 
 def _readings(run: Run) -> dict[str, Array]:

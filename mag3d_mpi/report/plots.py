@@ -6,39 +6,53 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..formats.atomic import replacing
 from ..mesh import Array, Mesh
-from . import views
+from . import marks, views
 from .appraisal import TITLES, Appraisal, read_appraisal
 from .drilling import Drilling, read_drilling
 from .run import Run
 
 _MAP_PIXELS = 600
+_MOST_DOTS = 2000  # stations on a data map; more would darken it
+_MOST_LINES = 250  # of cells along an axis; more would run together
 _AXES = "Easting (m)", "Northing (m)", "Elevation (m)"
+_ROCK, _EARTH = (
+    ListedColormap(["#e6dcc3"]),
+    LinearSegmentedColormap.from_list("earth", ["#cfe3c0", "#e6dcc3", "#b98d5f"]),
+)
 _SECTIONS = ("Plan at elevation", 2, 0, 1), ("Section at northing", 1, 0, 2), ("Section at easting", 0, 1, 2)
 
 
 def write_plots(run: Run, folder: Path, kind: str, crossing: list[float] | None) -> list[Path]:
     paths = []
     for name, figure in _figures(run, crossing):
-        paths.append(folder / f"{run.program}_{name}.{kind}")
+        paths.append(folder / f"{run.name}_{name}.{kind}")
         with replacing(paths[-1]) as partial:
             figure.savefig(partial, format=kind, dpi=130)
+    if not paths:
+        raise InputError(f"{run.folder}: found no data, mesh or model to plot")
     return paths
 
 
 def _figures(run: Run, crossing: list[float] | None) -> Iterator[tuple[str, Figure]]:
+    if run.other_quantity:
+        yield "sections", _sections(run, crossing, None)
+        return
     if maps := views.data_maps(run):
         yield "maps", _maps(maps)
     if holes := views.borehole_profiles(run):
         yield "boreholes", _profiles(holes)
     appraisal = read_appraisal(run)
     drilling = read_drilling(run, appraisal)
-    if run.model is not None or not (maps or appraisal):
+    if run.model is not None:
         yield "sections", _sections(run, crossing, drilling)
+    elif run.has_mesh and not appraisal:
+        yield "mesh", _mesh(run, crossing)
     if drilling and drilling.logs:
         yield "logs", _logs(drilling)
     if appraisal:
@@ -49,6 +63,12 @@ def _in_metres(axes: Any, across: int, up: int, title: str) -> None:
     axes.set(xlabel=_AXES[across], ylabel=_AXES[up], title=title, aspect="equal")
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=4)
+
+
+def _with_extremes(label: str, values: Array, ends: str) -> str:
+    """A clipped colour bar says how far the values go."""
+    low, high = (float(f"{extreme:.3g}") for extreme in (np.nanmin(values), np.nanmax(values)))
+    return label if ends == "neither" else f"{label}; values run from {low:g} to {high:g}"
 
 
 def _maps(maps: list[views.DataMap]) -> Figure:
@@ -67,7 +87,12 @@ def _maps(maps: list[views.DataMap]) -> Figure:
             )
             axes.set_facecolor("0.88")
             _in_metres(axes, 0, 1, f"{layer.title}, {found.component}")
-            figure.colorbar(image, label=layer.unit, location="bottom", shrink=0.8)
+            if len(found.plan) <= _MOST_DOTS:
+                marks.draw_stations(axes, found.plan, "0.3")
+            ends = marks.clipped_ends(layer.values, -layer.limit, layer.limit)
+            figure.colorbar(
+                image, label=_with_extremes(layer.unit, layer.values, ends), extend=ends, location="bottom", shrink=0.8
+            )
     return figure
 
 
@@ -112,17 +137,64 @@ def _crossing_cell(run: Run, crossing: list[float] | None) -> list[int]:
     return [i, j, k]
 
 
+def _cut(values: Array, cell: list[int], normal: int) -> Array:
+    return np.asarray(values.transpose(1, 0, 2).take(cell[normal], normal).T)
+
+
 def _slice(axes: Any, run: Run, values: Array, cell: list[int], section: int, **colours: Any) -> Any:
     mesh, (title, normal, across, up) = run.mesh, _SECTIONS[section]
-    shown = values.transpose(1, 0, 2).take(cell[normal], normal).T
-    image = axes.pcolormesh(mesh.nodes[across], mesh.nodes[up], shown, rasterized=True, **colours)
+    image = axes.pcolormesh(mesh.nodes[across], mesh.nodes[up], _cut(values, cell, normal), rasterized=True, **colours)
     _in_metres(axes, across, up, f"{title} {mesh.centres[normal][cell[normal]]:.0f} m")
     limits = [np.sort(nodes[[0, -1]]) for nodes in views.core_view(run, values)[0].nodes]
     axes.set(xlim=limits[across], ylim=limits[up])
     return image
 
 
+def _landmarks(axes: Any, run: Run, cell: list[int], section: int, dots: str = "0.6") -> None:
+    """The stations and the true bodies. A section grows upward to show those flown over it."""
+    _, normal, across, up = _SECTIONS[section]
+    if run.survey:
+        stations = run.survey.stations if normal == 2 else marks.stations_beside(run, normal, cell[normal])
+        marks.draw_stations(axes, stations[:, [across, up]], dots)
+        if normal != 2:
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(bottom, max(top, min(stations[:, 2].max() + 0.03 * (top - bottom), 2 * top - bottom)))
+    if (true := run.true_model) is not None:
+        nodes = run.mesh.nodes
+        marks.draw_outline(
+            axes, marks.outline(_cut(true, cell, normal), nodes[across], nodes[up], np.nanmax(abs(true)))
+        )
+
+
+def _mesh(run: Run, crossing: list[float] | None) -> Figure:
+    """Before there is a model: all the cells, padding too, with the ground and the stations."""
+    mesh, figure = run.mesh, Figure((13, 6.5), layout="constrained")
+    cell = _crossing_cell(run, crossing or [float(np.median(centres)) for centres in mesh.centres])
+    panels = figure.subplot_mosaic([["plan", "east"], ["plan", "north"]])
+    ground = mesh.nodes[2][run.terrain.air_cells]
+    for section, (axes, (title, normal, across, up)) in enumerate(zip(panels.values(), _SECTIONS)):
+        x, y = mesh.nodes[across], mesh.nodes[up]
+        lines: dict[str, Any] = (
+            {"edgecolors": (0, 0, 0, 0.08), "linewidth": 0.2} if max(len(x), len(y)) <= _MOST_LINES else {}
+        )
+        if normal == 2:
+            image = axes.pcolormesh(x, y, ground, cmap=_EARTH if np.ptp(ground) else _ROCK, **lines, rasterized=True)
+            _in_metres(axes, across, up, f"Mesh of {mesh}")
+            marks.draw_section_lines(axes, mesh.centres[0][cell[0]], mesh.centres[1][cell[1]], "C0")
+            if np.ptp(ground):
+                figure.colorbar(image, label="top of the ground cells (m)", location="bottom", shrink=0.6, aspect=35)
+        else:
+            rock = np.where(_cut(run.terrain.ground(), cell, normal), 1, np.nan)
+            axes.pcolormesh(x, y, rock, cmap=_ROCK, **lines, rasterized=True)
+            _in_metres(axes, across, up, f"{title} {mesh.centres[normal][cell[normal]]:.0f} m")
+        _landmarks(axes, run, cell, section, "0.1")
+    marks.draw_legend(figure)
+    return figure
+
+
 def _colours(run: Run) -> dict[str, Any]:
+    if run.other_quantity in ("sensitivity", "weight") and np.nanmin(run.values) > 0:  # they fall by decades
+        return {"cmap": "viridis", "norm": LogNorm(np.nanmin(run.values), np.nanmax(run.values))}
     low, high = views.colour_range(run)
     return {"cmap": "RdBu_r" if low else "viridis", "vmin": low, "vmax": high}
 
@@ -150,25 +222,34 @@ def _appraisal(run: Run, appraisal: Appraisal, crossing: list[float] | None, dri
         image = _slice(axes, run, values, cell, 1, **({"cmap": "PuRd", "vmin": 0, "vmax": 1} if share else colours))
         if fade is not None:
             _slice(axes, run, fade, cell, 1, cmap=veil, vmin=0, vmax=1)
+        _landmarks(axes, run, cell, 1)
         if drilling:
             _holes(axes, run.mesh, drilling, cell, 1, colours)
         figure.suptitle(axes.get_title() + "; faded where the data don't see" * (fade is not None))
         axes.set_title(TITLES[name])
-        figure.colorbar(image, label="share" if share else run.quantity, shrink=0.8)
+        figure.colorbar(
+            image,
+            label="share" if share else run.quantity,
+            extend=marks.clipped_ends(values, *image.get_clim()),
+            shrink=0.8,
+        )
     return figure
 
 
 def _sections(run: Run, crossing: list[float] | None, drilling: Drilling | None) -> Figure:
     mesh, cell, colours = run.mesh, _crossing_cell(run, crossing), _colours(run)
-    figure, high = Figure((13, 6.5), layout="constrained"), colours["vmax"]
+    figure = Figure((13, 6.5), layout="constrained")
     panels = figure.subplot_mosaic([["plan", "east"], ["plan", "north"]])
     for section, (axes, (_, normal, across, up)) in enumerate(zip(panels.values(), _SECTIONS)):
         image = _slice(axes, run, run.values, cell, section, **colours)
+        marks.draw_section_lines(axes, mesh.centres[across][cell[across]], mesh.centres[up][cell[up]])
+        _landmarks(axes, run, cell, section)
         if drilling:
             _holes(axes, mesh, drilling, cell, section, colours)
         if run.is_vector and run.model is not None:
             step = -(-len(mesh.centres[across]) // 30)
-            vectors = run.model.transpose(1, 0, 2, 3).take(cell[normal], normal)[::step, ::step] * (1, 1, -1) / high
+            vectors = run.model.transpose(1, 0, 2, 3).take(cell[normal], normal)[::step, ::step] * (1, 1, -1)
+            vectors /= colours["vmax"]
             shown = np.linalg.norm(vectors, axis=-1) > 0.15
             x, y = (
                 grid[shown]
@@ -179,5 +260,9 @@ def _sections(run: Run, crossing: list[float] | None, drilling: Drilling | None)
                 axes.quiver(
                     x, y, arrows[:, across], arrows[:, up], color="#ff5a3c", pivot="middle", scale=18, width=0.004
                 )
-    figure.colorbar(image, ax=list(panels.values()), label=run.quantity, shrink=0.8)
+    ends = marks.clipped_ends(run.values, *image.get_clim())
+    figure.colorbar(
+        image, ax=list(panels.values()), label=_with_extremes(run.quantity, run.values, ends), extend=ends, shrink=0.8
+    )
+    marks.draw_legend(figure)
     return figure

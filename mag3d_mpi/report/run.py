@@ -77,6 +77,13 @@ class Run:
         return "SI" if self.quantity.endswith("(SI)") else ""
 
     @property
+    def name(self) -> str:
+        """For the files made from it, which must not replace those of the inversion's model."""
+        if not (self.other_quantity and self.model_name):
+            return self.program
+        return self.model_name.removesuffix(".txt").replace(".", "_")
+
+    @property
     def iteration(self) -> int | None:
         """The number in the model's name."""
         found = re.fullmatch(rf"{self.program}_(\d+)\.\w+", self.model_name or "")

@@ -12,8 +12,8 @@ from vtkmodules.vtkFiltersCore import vtkCellCenters
 from vtkmodules.vtkIOXML import vtkXMLRectilinearGridReader
 
 import mag3d_mpi as mag
-from mag3d_mpi.report import views
-from mag3d_mpi.report.findings import findings
+from mag3d_mpi.report import marks, views
+from mag3d_mpi.report.findings import findings, state
 from mag3d_mpi.report.run import read_run
 
 MESH, SURVEY, TRUE = jobs.block_job()
@@ -53,12 +53,13 @@ def test_before_there_is_a_model_stations_in_a_valley_are_not_taken_for_holes():
 
 
 def test_warnings_name_a_missed_target_bounds_padding_and_blind_cells(finished):
-    assert [text for text in findings(read_run(finished)) if "positivity" not in text] == []
+    assert findings(read_run(finished)) == []
     model, sensitivity = np.zeros(MESH.shape), np.ones(MESH.shape)
     model[0, :, -1], sensitivity[..., -1] = 1, 1e-5
     mag.write_model("maginv3d.sus", model)
     mag.write_model("sensitivity.txt", sensitivity)
-    mag.write_survey("maginv3d.pre", SURVEY.with_data(0))
+    mag.write_survey("maginv3d.pre", SURVEY.with_data(SURVEY.data + 3 * SURVEY.deviations))
+    jobs.lines("maginv3d.out", "! 64 !! target data misfit", "1 1e3 576 2 1 1 1 5 9 9 0", "! ended: unreachable")
     said = " ".join(findings(read_run(finished)))
     for words in (
         "Target missed",
@@ -67,6 +68,60 @@ def test_warnings_name_a_missed_target_bounds_padding_and_blind_cells(finished):
         "sensitivity is negligible",
     ):
         assert words in said
+
+
+def test_only_the_final_model_is_judged_against_the_target(finished):
+    final, first = read_run(finished), read_run(finished, model="maginv3d_001.sus")
+    count = len(final.history.table)
+    assert state(final) == state(read_run(finished, model=f"maginv3d_{count:03d}.sus"))
+    assert state(final) == f"on target, after {count} iterations"
+    assert state(first) == f"iteration 1 of {count}, not the final model"
+    assert np.mean(first.residuals**2) > 2 and "Target" not in " ".join(findings(first))
+    other = read_run(finished, model="sensitivity.txt")
+    assert (state(other), findings(other)) == ("sensitivity.txt is not this inversion's model", [])
+
+
+def test_observations_that_changed_after_a_run_are_not_taken_for_a_missed_target(finished):
+    mag.write_survey("obs.mag", SURVEY.with_data(SURVEY.data, SURVEY.deviations / 2))
+    (said,) = findings(read_run(finished))
+    assert said.startswith("The observations have changed since the run")
+    mag.write_survey("obs.mag", jobs.block_job(count=5)[1])
+    (said,) = findings(read_run(finished))
+    assert "now at other stations" in said
+
+
+def test_data_and_mesh_are_plotted_before_there_is_an_inversion():
+    jobs.write_job(Path("job"), MESH, SURVEY, jobs.slope(MESH))
+    assert run("mag3d", "plot", "job").split("wrote ")[1].split() == ["job/maginv3d_maps.png,", "job/maginv3d_mesh.png"]
+    assert run("mag3d", "plot", "--obs", "job/obs.mag") == "wrote maginv3d_maps.png\n"
+    assert min(imread(path).std() for path in Path().rglob("*.png")) > 0.03
+
+
+def test_a_sensitivity_is_plotted_and_exported_under_its_own_name(finished):
+    assert "wrote sensitivity_sections.png" in run("mag3d", "plot", "--model", "sensitivity.txt")
+    run("mag3d", "export", "--model", "sensitivity.txt", "--format", "csv")
+    rows = np.genfromtxt("sensitivity.csv", delimiter=",", names=True)
+    assert rows["sensitivity"].max() == pytest.approx(np.loadtxt("sensitivity.txt").max(), rel=1e-5)
+
+
+def test_a_true_body_is_outlined_on_its_cells_edges_and_a_clipped_bar_is_marked():
+    values = np.array([[np.nan, 0, 0], [0, 1, 1]])
+    edges = marks.outline(values, np.array([0, 10, 30, 60]), np.array([0, -5, -12]), 1)
+    assert np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1).sum() == 2 * (50 + 7)
+    assert (*edges.min(axis=(0, 1)), *edges.max(axis=(0, 1))) == (10, -12, 60, -5)
+    ends = [marks.clipped_ends(values, *limits) for limits in ((0, 1), (0, 0.5), (0.5, 1), (0.2, 0.5))]
+    assert ends == ["neither", "max", "min", "both"]
+
+
+def test_the_example_recovers_its_blocks_and_their_peaks_with_no_warning():
+    assert "warning" not in run("mag3d", "example") + run("mag3d", "run", "example", "--no-report", "--threads", 1)
+    found = read_run(Path("example"))
+    assert findings(found) == []
+    for side, value in (-1, 0.05), (1, 0.06):
+        over = side * found.survey.stations[:, 0] > 0
+        assert found.predicted[over].max() == pytest.approx(found.survey.data[over].max(), rel=0.03)
+        assert found.values[found.true_model == value].mean() == pytest.approx(value, rel=0.12)
+    assert np.nansum(found.values[found.true_model > 0]) > 0.75 * np.nansum(found.values)
 
 
 def test_coarsening_keeps_means_and_extent():
