@@ -1,23 +1,35 @@
-"""The exact gradient of the field of rectangular prisms (the corner sums of `prism`, differentiated).
+"""The gradient of a prism's field: the corner sums of `prism`, and the series of `panels`, differentiated.
 
 K_xy = log(z + r) gives K_xyz = 1 / r and K_xxy = x / (r (z + r)), and so on by symmetry. Laplace's equation gives
 K_xxx = -K_xyy - K_xzz. The gradient is continuous across a face, and grows as one over the distance from an edge.
+
+Every row at a station is a sum of eight terms: the field x, y and z, and its gradient xx, yy, xy, xz and yz.
 """
 
 import math
 from typing import Any
 
-from ..compiled.arrays import WIDE_LANES, Double2, Index2
+import numpy as np
+
+from ..compiled.arrays import LANES, WIDE_LANES, Double2, Index2
 from ..compiled.kernel import helper, kernel, subroutine
 from ..compiled.lanes import filled, if_above, item, lane_sum, load, magnitude, root, store
 from ..mesh import Array
 from .prism import corner_tensor
+
+TERMS = 8
+FIELD, GRADIENT = 1, 2  # the kinds of term, as bits
 
 
 @helper
 def is_gradient(direction: Array) -> bool:
     """Whether a row of `Receivers.directions` has a derivative."""
     return len(direction) > 3 and (item(direction, 3) != 0 or item(direction, 4) != 0 or item(direction, 5) != 0)
+
+
+@helper
+def kind_of(direction: Array) -> int:
+    return GRADIENT if is_gradient(direction) else FIELD
 
 
 @helper
@@ -57,16 +69,73 @@ def _three(array: Array, at: int) -> Any:
 
 
 @subroutine
-def corner_gradients(corners: Array, count: int, direction: Array) -> None:
-    """As `corner_fields`, for a row with a derivative. Moving the station moves the offsets the other way."""
-    row, scale = corners.shape[1], -0.25 / math.pi
-    projection = direction[0] * scale, direction[1] * scale, direction[2] * scale
-    for n in range(0, count, WIDE_LANES):
+def corner_terms(corners: Array, count: int, source: Array, kinds: int) -> None:
+    """From the corner offsets in rows 0 to 2, the terms in the rows after. Moving the station moves them back."""
+    row, scale = corners.shape[1], 0.25 / math.pi
+    u = source[0] * scale, source[1] * scale, source[2] * scale
+    for n in range(0, count if kinds & FIELD else 0, WIDE_LANES):
+        field = _times(corner_tensor(*_three(corners, n)), u)
+        for term in range(3):
+            store(corners, (3 + term) * row + n, field[term])
+    for n in range(0, count if kinds & GRADIENT else 0, WIDE_LANES):
         x, y, z = _three(corners, n)
-        east, north, down = _times(_corner_slopes(x, y, z, (direction[3], direction[4], direction[5])), projection)
-        store(corners, n, east)
-        store(corners, n + row, north)
-        store(corners, n + 2 * row, down)
+        xx, yy, _, xy, xz, yz = _corner_slopes(x, y, z, (-u[0], -u[1], -u[2]))
+        for term, slope in enumerate((xx, yy, xy, xz, yz)):
+            store(corners, (6 + term) * row + n, slope)
+
+
+@helper
+def _far_slope(x: Any, c: Any, u: Any, a: int, b: int, radial: Any) -> Any:
+    """The part of a gradient's term that has the same form on the diagonal as off it."""
+    (s, second, third, bend), both = radial, c[a] + c[b]
+    return (x[a] * x[b]) * (third + bend * both) + (x[a] * u[b] + x[b] * u[a]) * (second - s * both)
+
+
+@helper
+def series_terms(x: Any, c: Any, u: Any, inverse: Any, kinds: int, terms: Array, at: int) -> None:
+    """The derivatives of (1 + sum of h_a^2 / 24 d_a^2) u . grad (1 / r), for a cell at x with c = 30 h^2 / 24.
+
+    `first`, `second` and `third` come of as many derivatives along r. The powers of r that all parts share come
+    last, which keeps those within float32's range.
+    """
+    s, ux = inverse * inverse, x[0] * u[0] + x[1] * u[1] + x[2] * u[2]
+    spread = ((c[0] * x[0] * x[0] + c[1] * x[1] * x[1]) + c[2] * x[2] * x[2]) * s
+    size, ucx = c[0] + c[1] + c[2], ((c[0] * x[0] * u[0] + c[1] * x[1] * u[1]) + c[2] * x[2] * u[2]) * s
+    second, sux = 3 + s * (3.5 * spread - 0.5 * size), s * ux
+    outward = ux * second - ucx
+    if kinds & FIELD:
+        first = 1 + s * (0.5 * spread - 0.1 * size)
+        for a in range(3):
+            field = s * (x[a] * (outward - c[a] * sux) + 0.2 * c[a] * u[a]) - first * u[a]
+            store(terms, at + a * LANES, field * (s * inverse))
+    if kinds & GRADIENT:
+        third = s * (7 * ucx - sux * (31.5 * spread - 3.5 * size)) - 15 * sux
+        radial, scale = (s, second, third, 7 * s * sux), (0 - s) * (s * inverse)
+        store(terms, at + 3 * LANES, (_far_slope(x, c, u, 0, 0, radial) + (outward - c[0] * sux)) * scale)
+        store(terms, at + 4 * LANES, (_far_slope(x, c, u, 1, 1, radial) + (outward - c[1] * sux)) * scale)
+        store(terms, at + 5 * LANES, _far_slope(x, c, u, 0, 1, radial) * scale)
+        store(terms, at + 6 * LANES, _far_slope(x, c, u, 0, 2, radial) * scale)
+        store(terms, at + 7 * LANES, _far_slope(x, c, u, 1, 2, radial) * scale)
+
+
+@subroutine
+def sum_terms(terms: Array, direction: Array, top: int, bottom: int, panel: Array) -> None:
+    """A row's (components, layers, 16) panel from the terms of those layers."""
+    p, d, gradient = direction[:3], direction[3:], is_gradient(direction)
+    x, y, z = np.float32(p[0]), np.float32(p[1]), np.float32(p[2])
+    xx, yy = np.float32(p[0] * d[0] - p[2] * d[2]), np.float32(p[1] * d[1] - p[2] * d[2])
+    xy, xz = np.float32(p[0] * d[1] + p[1] * d[0]), np.float32(p[0] * d[2] + p[2] * d[0])
+    yz = np.float32(p[1] * d[2] + p[2] * d[1])
+    for component in range(len(panel)):
+        for line in range(component * panel.shape[1] + top, component * panel.shape[1] + bottom):
+            at = line * TERMS * LANES
+            if gradient:
+                value = load(terms, at + 3 * LANES) * xx + load(terms, at + 4 * LANES) * yy
+                value += load(terms, at + 5 * LANES) * xy + load(terms, at + 6 * LANES) * xz
+                value += load(terms, at + 7 * LANES) * yz
+            else:
+                value = load(terms, at) * x + load(terms, at + LANES) * y + load(terms, at + 2 * LANES) * z
+            store(panel, line * LANES, value)
 
 
 @kernel

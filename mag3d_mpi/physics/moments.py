@@ -5,6 +5,7 @@ from ..compiled.kernel import kernel
 from ..compiled.lanes import filled, load, magnitude, store
 from ..mesh import FARTHEST
 from . import panels
+from .gradient import kind_of
 from .lumps import WEIGHT, Lumps, Rule, Tree, list_lumps
 from .tiles import Tiles, ground_of, outline
 
@@ -27,7 +28,7 @@ def sum_moments(
     `one_tile` is overwritten with each tile's cells in turn, and the start of `direction` with each projection.
     Its rest is the direction of the derivative that all these rows take, if they take one.
     """
-    edges, panel, step = one_tile.edges, scratch.panel, scratch.panel.shape[1] * LANES
+    edges, table, panel, step = one_tile.edges, scratch.tables[0], scratch.panel, scratch.panel.shape[1] * LANES
     edges[0, LANES], edges[1, LANES] = tiles.north[plane], tiles.north[plane + 1]
     for first in range(0, sums.shape[2], LANES):
         stop, top = ground_of(tiles, plane, first)
@@ -45,8 +46,8 @@ def sum_moments(
             station, count = lumps.points[n, :3], filled(panel, lumps.points[n, WEIGHT])
             for axis in range(3):
                 direction[axis] = lumps.points[n, 3 + axis]
-            panels.tabulate(one_tile, station, direction, scratch.tables[0])
-            panels.fill_panel(one_tile, scratch, 0, station, direction, 0, 0, 0, layers)
+            panels.tabulate(one_tile, station, direction, table)
+            panels.fill_panel(one_tile, scratch, table, station, direction, kind_of(direction), 0, 0, 0, layers)
             for at in range(0, layers * LANES, LANES):
                 a = load(panel, at)
                 if len(totals) == 1:

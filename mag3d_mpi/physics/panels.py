@@ -5,12 +5,12 @@ a layer. Arrays over the cells are kept here as (tiles, planes, components, down
 
 Far from the station a cell acts as (1 / 4 pi) (1 + sum of h_a^2 / 24 d_a^2) grad grad (1 / r): a
 dipole, with the second-order term of its size. Every factor of that is a sum of an east, a north
-and a down part, so `tabulate` works the parts out once a station. A gradient takes one more
-derivative of the same series. A `projection` is a row of `Receivers.directions`.
+and a down part, so `tabulate` works the parts out once a station. A `projection` is a row of
+`Receivers.directions`. In a survey with gradients, a station's rows are sums of the same eight terms (see `gradient`).
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,25 +22,24 @@ from ..compiled.arrays import (
     Index1,
     Index3,
     Single3,
+    Single4,
     Single5,
     aligned_zeros,
     whole_lanes,
 )
 from ..compiled.kernel import helper, kernel, subroutine
-from ..compiled.lanes import filled, if_above, item, lane_sum, load, root, store
+from ..compiled.lanes import filled, if_above, item, lane_sum, load, put, root, store
 from ..mesh import FARTHEST, Array, Mesh
-from .gradient import corner_gradients, is_gradient
+from .gradient import FIELD, GRADIENT, TERMS, corner_terms, kind_of, series_terms, sum_terms
 from .prism import corner_fields
-from .stations import Receivers
+from .stations import Receivers, station_end
 
 BATCH = 16  # stations tabulated together, so that a panel's other arrays stay in the cache
 LEAST_REACH = 4.0  # cells are exact within this many of their longest sides from a station
 
 # Rows of the table, with x a cell's offset, h its side, q = h^2 / 24, p the projection, u the source.
-_XX, _PX, _QXX, _PQX, _Q, _SLACK, _UX, _UQX, _UQP = range(9)
+_XX, _X, _PX, _QXX, _PQX, _Q, _SLACK, _UX, _UQX, _UQP = range(10)
 _TERMS_A_SOURCE = 3
-# More rows for a gradient, with d the direction of its derivative and l = (p.u) d + (p.d) u + (u.d) p.
-_DX, _DQX, _PQD, _LX, _LQX, _UQD = range(_UX + 3 * _TERMS_A_SOURCE, _UX + 3 * _TERMS_A_SOURCE + 6)
 _GRADIENT_REACH = 1.25  # times as far, for the same error of the series
 
 
@@ -66,18 +65,20 @@ class Cells(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's work space: the stations' tables, a panel, and the corners of its near cells."""
+    """One thread's work space: the stations' tables, a panel, its terms, and the corners of its near cells."""
 
     tables: Single3
     panel: Single3
+    terms: Single4
     corners: Double2
 
     @classmethod
     def of(cls, mesh: Mesh, components: int) -> "Scratch":
         length = (tile_count(mesh) + 1) * LANES + len(mesh.north) + len(mesh.down) + tile_count(mesh)
-        tables = aligned_zeros((BATCH, _LX + _TERMS_A_SOURCE * components, whole_lanes(length)))
-        corners = aligned_zeros((4, 3 * LANES * (len(mesh.down) + 1)), float)
-        return cls(tables, aligned_zeros((components, len(mesh.down), LANES)), corners)
+        tables = aligned_zeros((BATCH, _UX + _TERMS_A_SOURCE * components, whole_lanes(length)))
+        corners = aligned_zeros((3 + TERMS, 3 * LANES * (len(mesh.down) + 1)), float)
+        panel = components, len(mesh.down)
+        return cls(tables, aligned_zeros((*panel, LANES)), aligned_zeros((*panel, TERMS, LANES)), corners)
 
 
 def far_field_error(reach: float) -> float:
@@ -114,41 +115,22 @@ def _alignment(sources: Array, component: int, projection: Array) -> float:
 
 
 @subroutine
-def _tabulate_derivative(cells: Cells, station: Array, direction: Array, table: Array) -> None:
-    edges, starts, sources, _ = cells
-    pd = direction[0] * direction[3] + direction[1] * direction[4] + direction[2] * direction[5]
-    for component in range(len(sources)):
-        pu, ud = _alignment(sources, component, direction), _alignment(sources, component, direction[3:])
-        for axis in range(3):
-            p, d, u = direction[axis], direction[3 + axis], sources[component, axis] / (4 * math.pi)
-            mixed, row = pu * d + pd * u + ud * p, _TERMS_A_SOURCE * component
-            for n in range(starts[axis], starts[axis + 1]):
-                h = edges[1, n] - edges[0, n]
-                x, q = edges[0, n] + h / 2 - station[axis], 30 * h * h / 24
-                table[_DX, n], table[_DQX, n], table[_PQD, n] = d * x, d * q * x, p * q * d
-                table[_LX + row, n], table[_LQX + row, n] = mixed * x, mixed * q * x
-                table[_UQP + row, n], table[_UQD + row, n] = u * q * p, u * q * d
-
-
-@subroutine
 def tabulate(cells: Cells, station: Array, projection: Array, table: Array) -> None:
     """Each cell's parts along each axis; then the least x^2 and slack of each tile, and of all depths."""
     edges, starts, sources, reach = cells
-    reach *= _GRADIENT_REACH if is_gradient(projection) else 1.0
+    reach *= _GRADIENT_REACH if len(projection) > 3 else 1.0
     for axis in range(3):
         p = projection[axis]
         for n in range(starts[axis], starts[axis + 1]):
             h = edges[1, n] - edges[0, n]
             x, q = edges[0, n] + h / 2 - station[axis], h * h / 24
-            table[_XX, n], table[_PX, n] = x * x + 1e-12, p * x
+            table[_X, n], table[_XX, n], table[_PX, n] = x, x * x + 1e-12, p * x
             table[_QXX, n], table[_PQX, n] = 15 * q * x * x, 30 * p * q * x
             table[_Q, n], table[_SLACK, n] = 15 * q, x * x - (reach * h) ** 2
             for component in range(len(sources)):
                 u, row = sources[component, axis] / (4 * math.pi), _TERMS_A_SOURCE * component
                 table[_UX + row, n], table[_UQX + row, n] = u * x, -30 * u * q * x
                 table[_UQP + row, n] = q * (6 * u * p + 3 * _alignment(sources, component, projection))
-    if is_gradient(projection):
-        _tabulate_derivative(cells, station, projection, table)
     tiles = starts[1] // LANES
     for group in range(tiles + 1):
         first, last = (group * LANES, (group + 1) * LANES) if group < tiles else (starts[2], starts[3])
@@ -200,48 +182,35 @@ def _far_field(
             store(panel, (component * panel.shape[1] + layer) * LANES, (3 * both - up + s * second) * (s * inverse))
 
 
-@helper
-def _in_plan(table: Array, row: int, i: int, j: int) -> Any:
-    return load(table, row * table.shape[1] + i) + item(table, row * table.shape[1] + j)
-
-
 @subroutine
-def _far_gradient(cells: Cells, table: Array, tile: int, plane: int, top: int, bottom: int, panel: Array) -> None:
-    """With a, b, c and m the parts of p, u, d and l along the line to the cell, a dipole gives (15 abc - 3 m) / r^4."""
-    _, starts, sources, _ = cells
-    i, j, below, width = tile * LANES, starts[1] + plane, starts[2], table.shape[1]
-    xx, qxx, q = _in_plan(table, _XX, i, j), _in_plan(table, _QXX, i, j), _in_plan(table, _Q, i, j)
-    px, pqx, pqd = _in_plan(table, _PX, i, j), _in_plan(table, _PQX, i, j), _in_plan(table, _PQD, i, j)
-    dx, dqx = _in_plan(table, _DX, i, j), _in_plan(table, _DQX, i, j)
-    # The cells that fill up the last tile would give denormal numbers, which are slow.
-    real, last = if_above(xx, (2 * FARTHEST) ** 2, 0, 1), (len(sources) - 1) * panel.shape[1] * LANES
-    for layer in range(top, bottom):
-        store(panel, last + layer * LANES, real / root(xx + item(table, _XX * width + below + layer)))
-    for component in range(len(sources)):
-        row = _TERMS_A_SOURCE * component
-        ux, uqx = _in_plan(table, _UX + row, i, j), _in_plan(table, _UQX + row, i, j)
-        uqp, uqd = _in_plan(table, _UQP + row, i, j), _in_plan(table, _UQD + row, i, j)
-        lx, lqx = _in_plan(table, _LX + row, i, j), _in_plan(table, _LQX + row, i, j)
-        for layer in range(top, bottom):
-            k, own, inverse = below + layer, below + layer + row * width, load(panel, last + layer * LANES)
-            a, c = (px + item(table, _PX * width + k)) * inverse, (dx + item(table, _DX * width + k)) * inverse
-            b, m = (ux + item(table, _UX * width + own)) * inverse, (lx + item(table, _LX * width + own)) * inverse
-            s, ac, size = inverse * inverse, a * c, q + item(table, _Q * width + k)
-            abc, spread = ac * b, (qxx + item(table, _QXX * width + k)) * s
-            bent = c * (pqx + item(table, _PQX * width + k)) + a * (dqx + item(table, _DQX * width + k))
-            bent = ac * (uqx + item(table, _UQX * width + own)) - b * bent
-            second = (7 * bent + (lqx + item(table, _LQX * width + own))) * inverse
-            second += c * (uqp + item(table, _UQP * width + own)) + a * (uqd + item(table, _UQD * width + own))
-            second += b * (pqd + item(table, _PQD * width + k)) + spread * (63 * abc - 7 * m) + size * (m - 7 * abc)
-            store(panel, (component * panel.shape[1] + layer) * LANES, (15 * abc - 3 * m + s * second) * s * s)
-
-
-@subroutine
-def _near_field(
-    cells: Cells, scratch: Scratch, station: Array, projection: Array, table: Array, tile: int, plane: int
+def _far_terms(
+    cells: Cells, table: Array, kinds: int, tile: int, plane: int, top: int, bottom: int, scratch: Scratch
 ) -> None:
-    """Overwrite the smallest box that holds the panel's near cells with exact values."""
-    (edges, starts, sources, _), (_, panel, corners) = cells, scratch
+    (_, starts, sources, _), (_, panel, terms, _) = cells, scratch
+    i, j, below, width = tile * LANES, starts[1] + plane, starts[2], table.shape[1]
+    xx = load(table, _XX * width + i) + item(table, _XX * width + j)
+    # The cells that fill up the last tile would give denormal numbers, which are slow.
+    real = if_above(xx, (2 * FARTHEST) ** 2, 0, 1)
+    for layer in range(top, bottom):
+        store(panel, layer * LANES, real / root(xx + item(table, _XX * width + below + layer)))
+    east, north = load(table, _X * width + i), filled(table, item(table, _X * width + j))
+    sides = 2 * load(table, _Q * width + i), 2 * filled(table, item(table, _Q * width + j))
+    for component in range(len(sources)):
+        source, scale = sources[component], 0.25 / math.pi
+        u = np.float32(source[0] * scale), np.float32(source[1] * scale), np.float32(source[2] * scale)
+        for layer in range(top, bottom):
+            k, at = below + layer, (component * terms.shape[1] + layer) * TERMS * LANES
+            x = east, north, filled(table, item(table, _X * width + k))
+            c = sides[0], sides[1], 2 * filled(table, item(table, _Q * width + k))
+            series_terms(x, c, u, load(panel, layer * LANES), kinds, terms, at)
+
+
+@subroutine
+def _near_corners(
+    cells: Cells, station: Array, table: Array, tile: int, plane: int, corners: Array
+) -> tuple[int, tuple[int, int, int, int]]:
+    """List the corners of the smallest box that holds the panel's near cells. Returns their count, and its ends."""
+    edges, starts, _, _ = cells
     j, this_tile, all_depths = starts[1] + plane, starts[3] + tile, starts[3] + starts[1] // LANES
     west, east, top, bottom = starts[1], 0, starts[3], 0
     for i in range(tile * LANES, (tile + 1) * LANES):
@@ -250,7 +219,7 @@ def _near_field(
     for k in range(starts[2], starts[3]):
         if _is_near(table, this_tile, j, k):
             top, bottom = min(top, k), k + 1
-    wide, count = east - west + 1, 0
+    count = 0
     for k in range(top, bottom + 1):
         z = (edges[0, k] if k < bottom else edges[1, k - 1]) - station[2]
         for side in range(2):
@@ -258,64 +227,113 @@ def _near_field(
                 corners[0, count] = (edges[0, i] if i < east else edges[1, i - 1]) - station[0]
                 corners[1, count], corners[2, count] = edges[side, j] - station[1], z
                 count += 1
-    if is_gradient(projection):
-        corner_gradients(corners, count, projection)
-    else:
-        corner_fields(corners, count, projection)
+    return count, (west, east, top, bottom)
+
+
+@subroutine
+def _sum_corners(
+    cells: Cells, plane: int, box: tuple[int, int, int, int], values: Array, result: Array, first: int, step: int
+) -> None:
+    """From the corners' values to those of the box's cells. The panel starts at `first`, and a layer takes `step`."""
+    (edges, starts, _, _), (west, east, top, bottom) = cells, box
+    j, wide = starts[1] + plane, east - west + 1
+    for k in range(top, bottom):
+        section = (edges[1, j] - edges[0, j]) * (edges[1, k] - edges[0, k])
+        at = first + (k - starts[2]) * step - west // LANES * LANES
+        for i in range(west, east):
+            n, value = 2 * wide * (k - top) + i - west, 0.0
+            for line in range(4):  # upper south, upper north, lower south, lower north
+                rise = item(values, n + line * wide + 1) - item(values, n + line * wide)
+                value += -rise if line in (1, 2) else rise
+            put(result, at + i, value / (section * (item(edges, edges.shape[1] + i) - item(edges, i))))
+
+
+@subroutine
+def _near_field(
+    cells: Cells, scratch: Scratch, station: Array, projection: Array, table: Array, tile: int, plane: int
+) -> None:
+    """Overwrite the box of near cells with exact values."""
+    sources, (_, panel, _, corners) = cells.sources, scratch
+    (count, box), row = _near_corners(cells, station, table, tile, plane, corners), corners.shape[1]
+    corner_fields(corners, count, projection)
     for component in range(len(sources)):
         u = sources[component, 0], sources[component, 1], sources[component, 2]
-        row = corners.shape[1]
         for n in range(0, count, WIDE_LANES):
             field = load(corners, n) * u[0] + load(corners, row + n) * u[1] + load(corners, 2 * row + n) * u[2]
             store(corners, 3 * row + n, field)
-        for k in range(top, bottom):
-            section = (edges[1, j] - edges[0, j]) * (edges[1, k] - edges[0, k])
-            layer = panel[component, k - starts[2]]
-            for i in range(west, east):
-                n, value = 3 * row + 2 * wide * (k - top) + i - west, 0.0
-                for line in range(4):  # upper south, upper north, lower south, lower north
-                    step = item(corners, n + line * wide + 1) - item(corners, n + line * wide)
-                    value += -step if line in (1, 2) else step
-                layer[np.uintp(i - tile * LANES)] = value / (
-                    section * (item(edges, edges.shape[1] + i) - item(edges, i))
-                )
+        _sum_corners(cells, plane, box, corners[3], panel, component * panel.shape[1] * LANES, np.int64(LANES))
+
+
+@subroutine
+def _near_terms(
+    cells: Cells, scratch: Scratch, station: Array, kinds: int, table: Array, tile: int, plane: int
+) -> None:
+    _, _, terms, corners = scratch
+    count, box = _near_corners(cells, station, table, tile, plane, corners)
+    for component in range(len(cells.sources)):
+        corner_terms(corners, count, cells.sources[component], kinds)
+        for term in range(0 if kinds & FIELD else 3, TERMS if kinds & GRADIENT else 3):
+            first = (component * terms.shape[1] * TERMS + term) * LANES
+            _sum_corners(cells, plane, box, corners[3 + term], terms, first, np.int64(TERMS * LANES))
 
 
 @helper
 def fill_panel(
     cells: Cells,
     scratch: Scratch,
-    row: int,
+    table: Array,
     station: Array,
     projection: Array,
+    kinds: int,
     tile: int,
     plane: int,
     top: int,
     bottom: int,
 ) -> None:
-    """The sensitivities of a panel's layers from `top` to `bottom`, for the station tabulated in that row."""
-    table, starts = scratch.tables[row], cells.starts
-    if is_gradient(projection):
-        _far_gradient(cells, table, tile, plane, top, bottom, scratch.panel)
-    else:
-        _far_field(cells, projection, table, tile, plane, top, bottom, scratch.panel)
-    if _is_near(table, starts[3] + tile, starts[1] + plane, starts[3] + starts[1] // LANES):
-        _near_field(cells, scratch, station, projection, table, tile, plane)
+    """The sensitivities of a panel's layers from `top` to `bottom`, for a tabulated station.
+
+    In a survey with gradients, a station's first row gives the `kinds` of term that its rows need, and the others 0.
+    """
+    starts, panel = cells.starts, scratch.panel
+    is_near = _is_near(table, starts[3] + tile, starts[1] + plane, starts[3] + starts[1] // LANES)
+    if len(projection) == 3:
+        _far_field(cells, projection, table, tile, plane, top, bottom, panel)
+        if is_near:
+            _near_field(cells, scratch, station, projection, table, tile, plane)
+        return
+    if kinds:
+        _far_terms(cells, table, kinds, tile, plane, top, bottom, scratch)
+        if is_near:
+            _near_terms(cells, scratch, station, kinds, table, tile, plane)
+    sum_terms(scratch.terms, projection, top, bottom, panel)
+
+
+@helper
+def sharing_rows(receivers: Receivers, first: int, most: int) -> tuple[int, int]:
+    """Where the rows that share this one's terms stop, and the kinds of term that they need."""
+    (places, directions), kinds = receivers, 0
+    stop = station_end(places, first, min(first + most, len(places))) if directions.shape[1] > 3 else first + 1
+    for row in range(first, stop):
+        kinds |= kind_of(directions[row])
+    return stop, kinds
 
 
 @kernel
 def add_response(
     cells: Cells, scratch: Scratch, receivers: Receivers, model: Single5, layers: Index3, data: Double1
 ) -> None:
-    """Add a model's field at a batch of stations. `layers` spans each panel's non-zero cells."""
-    (stations, projections), panel = receivers, scratch.panel
+    """Add a model's field at a batch of rows. `layers` spans each panel's non-zero cells."""
+    (stations, projections), (tables, panel, _, _) = receivers, scratch
     for row in range(len(stations)):
-        tabulate(cells, stations[row], projections[row], scratch.tables[row])
+        tabulate(cells, stations[row], projections[row], tables[row])
     for tile in range(model.shape[0]):
         for plane in range(model.shape[1]):
-            top, bottom, moments = layers[tile, plane, 0], layers[tile, plane, 1], model[tile, plane]
+            top, bottom, moments, stop = layers[tile, plane, 0], layers[tile, plane, 1], model[tile, plane], 0
             for row in range(len(stations) if top < bottom else 0):
-                fill_panel(cells, scratch, row, stations[row], projections[row], tile, plane, top, bottom)
+                stop, kinds = sharing_rows(receivers, row, len(stations)) if row == stop else (stop, 0)
+                fill_panel(
+                    cells, scratch, tables[row], stations[row], projections[row], kinds, tile, plane, top, bottom
+                )
                 total = filled(panel, 0)
                 for component in range(len(panel)):
                     for layer in range(top, bottom):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.arrays import Double2
+from ..compiled.kernel import helper
 from ..mesh import Array
 from ..survey import Survey
 from ..terrain import Terrain
@@ -46,6 +47,16 @@ class Receivers(NamedTuple):
 def run_starts(places: Array) -> Array:
     """The rows whose place is not that of the row before."""
     return np.flatnonzero(np.r_[True, (places[1:] != places[:-1]).any(axis=1)][: len(places)])
+
+
+@helper
+def station_end(places: Array, first: int, end: int) -> int:
+    """Where the rows at the first one's place stop."""
+    for row in range(first + 1, end):
+        for axis in range(3):
+            if places[row, axis] != places[first, axis]:
+                return row
+    return end
 
 
 def place_stations(terrain: Terrain, stations: Array, warn: bool = False, gradients: Array | None = None) -> Array:

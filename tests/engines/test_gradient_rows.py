@@ -7,7 +7,9 @@ import truth
 
 import mag3d_mpi as mag
 from mag3d_mpi.datum import COMPONENTS, GRADIENTS
+from mag3d_mpi.engines.direct.response import CornerSources, series_response
 from mag3d_mpi.engines.direct.weights import CLOSE, sensitivity_moments
+from mag3d_mpi.engines.wavelet.matrix import rows_together
 from mag3d_mpi.parallel.communicator import Communicator
 from mag3d_mpi.parallel.slab import Slab
 from mag3d_mpi.physics.stations import Receivers
@@ -86,6 +88,28 @@ def test_compressed_rows_keep_their_error_and_mean_sensitivities_are_the_rows_me
     sources = jobs.FIELD.direction[None]
     means = sensitivity_moments(Slab(comm, mesh), terrain, Receivers.of(terrain, survey), sources, CLOSE)
     np.testing.assert_allclose(jobs.FIELD.strength * (means * mesh.volumes()).ravel(), abs(exact).mean(axis=1), 0.02)
+
+
+@pytest.mark.parametrize("names", [["tmi", "tmi_d"], ["be", "bn", "bd", "bed"], [*COMPONENTS]])
+def test_a_stations_rows_built_together_are_those_built_alone(names):
+    mesh = jobs.small_mesh(20, 7, 4)
+    survey = jobs.every_component(jobs.grid_survey(mesh, 3).stations, names)
+    order, model = np.argsort(survey.components, kind="stable"), np.random.default_rng(0).random(mesh.size)
+    listed = mag.Survey(jobs.FIELD, survey.stations[order], components=survey.components[order])
+    together, alone = (mag.build_sensitivity(mesh, s, weights=1.0, wavelet="NONE", threads=2) for s in (survey, listed))
+    assert (rows_together(together._matrix.header), rows_together(alone._matrix.header)) == (min(len(names), 6), 1)
+    assert truth.distance((together @ model)[order], alone @ model) < 1e-6
+
+
+@pytest.mark.parametrize("sources", [jobs.FIELD.direction[None], np.eye(3)])
+def test_the_series_gives_every_component_of_the_exact_sums(sources):
+    mesh = mag.Mesh(jobs.ORIGIN, [30, *[10] * 20], [14] * 18, [6] * 5)
+    survey, slab = jobs.every_component(jobs.grid_survey(mesh, 3, 5).stations), Slab(Communicator(), mesh)
+    model = np.random.default_rng(0).normal(size=(len(sources), *mesh.shape))
+    receivers = Receivers.of(Terrain.of(mesh), survey)
+    exact = CornerSources(slab, sources, model).response(receivers).reshape(9, -1)
+    found = series_response(slab, sources, model, receivers, 4.0).reshape(9, -1)
+    assert max(map(truth.distance, found.T, exact.T)) < 5e-5
 
 
 def inverted(mesh, names, true, **options):

@@ -27,7 +27,7 @@ from ...compiled.kernel import helper, kernel, subroutine
 from ...compiled.lanes import item, load, put, store
 from ...mesh import Array
 from ...physics.gradient import is_gradient
-from ...physics.stations import run_starts
+from ...physics.stations import run_starts, station_end
 from .layout import Layout
 
 _HAIR = 1e-7  # of the smallest cell side: how far a station on a face stands north of, east of or above it
@@ -288,16 +288,6 @@ def _sum_terms(ground: Ground, terms: Terms, corner: Array, place: Array, direct
         width, weight = width / terms.ratio, weight * terms.ratio
 
 
-@helper
-def _same_station(places: Array, first: int, end: int) -> int:
-    """Where the rows at the first one's place stop."""
-    for row in range(first + 1, end):
-        for axis in range(3):
-            if places[row, axis] != places[first, axis]:
-                return row
-    return end
-
-
 @kernel
 def _fill(
     ground: Ground,
@@ -329,7 +319,7 @@ def _fill(
             cells[start + n] = cells[start]
         row, end = groups.rows[group], groups.rows[group + 1] if count else 0
         while row < end:
-            stop = _same_station(groups.places, row, min(end, row + len(box) // components))
+            stop = station_end(groups.places, row, min(end, row + len(box) // components))
             for at in range(0, (stop - row) * each, each):
                 for n in range(count):
                     put(box, at + item(listed, n), 0.0)

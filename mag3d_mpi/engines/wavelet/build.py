@@ -14,7 +14,7 @@ from ...mesh import Array
 from ...parallel.communicator import Communicator
 from ...parallel.launch import whole_setting
 from ...physics import panels
-from ...physics.stations import Receivers
+from ...physics.stations import Receivers, run_starts
 from ...progress import Progress
 from ...survey import spread_over
 from ..header import MatrixHeader
@@ -56,7 +56,10 @@ class RankBuilder:
 
     def __init__(self, comm: Communicator, header: MatrixHeader, bases: Bases, weights: Array | None) -> None:
         self._comm, self._header = comm, header
-        self._receivers = Receivers.of(header.terrain, header.survey)
+        self._receivers, survey = Receivers.of(header.terrain, header.survey), header.survey
+        # The rows at which work may be cut: those of a station share theirs.
+        firsts = run_starts(survey.stations) if self._receivers.has_derivatives else np.arange(len(survey))
+        self.cuts = np.r_[firsts * survey.rows_per_station, header.rows]
         scales = comm.broadcast(None if weights is None else _scales(header, weights))
         assert scales is not None
         scales = aligned(scales)
@@ -71,6 +74,8 @@ class RankBuilder:
         tasks, threads = [rows[:0]], len(self._builders)
         while len(rows):  # ever smaller, so that the threads finish together
             size = min(-(-len(rows) // (2 * threads)), _ROWS_A_TASK)
+            if self._receivers.has_derivatives:
+                size = int(np.searchsorted(rows, self.cuts[np.searchsorted(self.cuts, rows[size - 1], "right")]))
             tasks, rows = [*tasks, rows[:size]], rows[size:]
 
         def work(member: int, task: int) -> list[tuple[Array, ...]]:
@@ -112,14 +117,15 @@ def _scales(header: MatrixHeader, weights: Array) -> Array:
 
 def build_rows(comm: Communicator, header: MatrixHeader, builder: RankBuilder, output: Output | None) -> BuiltRows:
     """Compute every row. Rank 0 writes the blocks in order; without an `output`, each rank keeps its own."""
-    per_station, stations = header.survey.rows_per_station, len(header.survey)
     figures = np.zeros((3, header.rows))  # each row's non-zeros, squared norm and dropped energy
     collector, parts = _Collector(comm, header.width, output), _Parts(comm, output)
-    done = parts.replay(figures, collector.used) // per_station
-    progress, dealer, first = Progress("sensitivity", stations - done), _Dealer(comm), done
+    first = parts.replay(figures, collector.used)
+    cuts = np.r_[first, builder.cuts[builder.cuts > first]]
+    done, stations = 0, len(cuts) - 1
+    progress, dealer = Progress("sensitivity", stations), _Dealer(comm)
     bounds = comm.broadcast(dealer.deal(stations - done))
     while done < stations:
-        rows = slice(*(per_station * (done + bounds[comm.rank : comm.rank + 2])))
+        rows = slice(*cuts[done + bounds[comm.rank : comm.rank + 2]])
         start = time.perf_counter()
         *arrays, norms, dropped = builder.build(np.arange(rows.start, rows.stop), collector.write_waiting)
         block = Block(*arrays)
@@ -132,8 +138,8 @@ def build_rows(comm: Communicator, header: MatrixHeader, builder: RankBuilder, o
         collector.take(rows.start, block)
         if due and done < stations:
             collector.flush()
-            parts.add(figures[:, : per_station * done], builder.take_magnitudes(), collector.used)
-        progress.update(done - first)
+            parts.add(figures[:, : cuts[done]], builder.take_magnitudes(), collector.used)
+        progress.update(done)
 
     columns, (counts, norms, dropped) = collector.finish(), comm.allreduce(figures)
     if not np.isfinite(norms).all():

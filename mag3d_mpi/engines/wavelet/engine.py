@@ -20,7 +20,7 @@ from ...progress import Progress, phase, size
 from ..header import MatrixHeader
 from ..protocol import Built, Costs, Journal, Operator, Reader, Writer
 from .basis import NO_WAVELET, AxisBasis, Bases, axis_basis
-from .matrix import BLOCK_ENTRIES, Block, RowIndex
+from .matrix import BLOCK_ENTRIES, Block, RowIndex, rows_together
 
 if TYPE_CHECKING:
     from .build import RankBuilder
@@ -84,8 +84,8 @@ class WaveletEngine:
             file=8 * nonzeros + 4 * used + 24 * header.rows,
             held=8 * nonzeros + 16 * header.width,
             held_each=8 * (3 + threads) * used + block,
-            # Whole float32 rows: their scales and sums, and a row and more sums a thread.
-            builder_each=4 * (2 + threads * (1 + header.components)) * cells + 3 * block,
+            # Whole float32 rows: their scales and sums, and a station's rows and more sums a thread.
+            builder_each=4 * (2 + threads * (1 + header.components * rows_together(header))) * cells + 3 * block,
             remedy=_REMEDY,
         )
 

@@ -11,16 +11,27 @@ import numpy as np
 
 from ...mesh import Array
 from ...physics.panels import LEAST_REACH, far_field_error
-from ..header import Compression
+from ...physics.stations import run_starts
+from ..header import Compression, MatrixHeader
 from .basis import NO_WAVELET
 
 BLOCK_ENTRIES = 1 << 22  # rows travel between ranks and to the file in blocks of about 32 MB
+_MOST_TOGETHER, _ENTRIES_TOGETHER = 6, 1 << 26  # of one station's whole rows: the tensor's, in 256 MB a thread
 
 
 def exact_reach(compression: Compression) -> float:
     """Far enough that the far-field series takes only a small part of the allowed error."""
     eps = 0 if compression.wavelet == NO_WAVELET else compression.eps
     return max(LEAST_REACH, float((far_field_error(1) / max(eps / 50, 1e-6)) ** 0.25))
+
+
+def rows_together(header: MatrixHeader) -> int:
+    """How many of a station's consecutive rows a thread builds at once, from the same terms."""
+    survey = header.survey
+    if not survey.gradients.any():
+        return 1
+    longest = np.diff(run_starts(survey.stations), append=len(survey)).max()
+    return int(max(min(longest, _MOST_TOGETHER, _ENTRIES_TOGETHER // header.width), 1))
 
 
 def limits(compression: Compression) -> tuple[float, float]:

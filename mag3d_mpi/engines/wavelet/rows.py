@@ -17,7 +17,7 @@ from ...compiled.arrays import (
     Index1,
     Single1,
     Single2,
-    Single4,
+    Single3,
     Single5,
     aligned_zeros,
     whole_lanes,
@@ -29,7 +29,7 @@ from ...physics import panels
 from ...physics.stations import Receivers
 from ..header import MatrixHeader
 from .basis import Bases
-from .matrix import exact_reach, limits
+from .matrix import exact_reach, limits, rows_together
 from .threshold import cut_for, energy_up_to, largest_energy
 from .transform import SingleProgram, run, whole_axis, work_space
 
@@ -49,13 +49,13 @@ class Rule(NamedTuple):
 
 
 class Space(NamedTuple):
-    """A row on its way, and the sum of |G| / V over the rows so far."""
+    """The rows of one station on their way, and the sum of |G| / V over the rows so far."""
 
     magnitudes: Single5
     work: Single1
-    row: Single4
-    layer_sums: Single2
-    layer_norms: Single1
+    rows: Single5
+    layer_sums: Single3
+    layer_norms: Single2
     line_norms: Single1
     lines: Index1
     coefficients: Single1
@@ -75,7 +75,8 @@ class RowBuilder:
     def __init__(self, header: MatrixHeader, bases: Bases, scales: Array) -> None:
         mesh, components = header.terrain.mesh, header.components
         (north, east, _), layers = mesh.shape, components * len(mesh.down)
-        lines, row = whole_lanes(layers * north), aligned_zeros((panels.tile_count(mesh), north, layers, LANES))
+        lines, together = whole_lanes(layers * north), rows_together(header)
+        rows = aligned_zeros((together, panels.tile_count(mesh), north, layers, LANES))
         self._cells = panels.Cells.of(mesh, header.sources, exact_reach(header.compression))
         self._scratch = panels.Scratch.of(mesh, components)
         self._rule = Rule(scales, *map(whole_axis, bases), *limits(header.compression))  # type: ignore[arg-type, call-arg]
@@ -83,11 +84,12 @@ class RowBuilder:
         self.magnitudes = aligned_zeros(scales.shape if components == 1 else (0, 0, 0, 0, LANES))
         # These are sized for the worst case. Untouched pages cost nothing, and a compressed row touches few.
         self._space = Space(
-            self.magnitudes, work_space(bases, np.float32), row, aligned_zeros((layers, LANES)),
-            aligned_zeros((whole_lanes(layers),)), aligned_zeros((lines,)), np.empty(lines, np.int64),
+            self.magnitudes, work_space(bases, np.float32), rows, aligned_zeros((together, layers, LANES)),
+            aligned_zeros((together, whole_lanes(layers))), aligned_zeros((lines,)), np.empty(lines, np.int64),
             aligned_zeros((lines * east,)),
         )  # fmt: skip
-        self._columns, self._values = (np.empty(header.width + _ROOM, kind) for kind in (np.uint32, np.float32))
+        room = together * header.width + _ROOM
+        self._columns, self._values = np.empty(room, np.uint32), np.empty(room, np.float32)
 
     def build(self, receivers: Receivers) -> list[tuple[Array, ...]]:
         """In pieces: the rows' counts, columns and values, their squared norms, and their dropped energies."""
@@ -106,48 +108,65 @@ class RowBuilder:
 def _build_rows(
     cells: panels.Cells, scratch: panels.Scratch, rule: Rule, space: Space, receivers: Receivers, output: Output
 ) -> int:
-    """Build rows while another is sure to fit, and return how many. One call keeps threads off the GIL."""
-    (stations, projections), (columns, values, figures), filled_to = receivers, output, 0
-    for n in range(len(stations)):
-        if filled_to > _ROOM:
-            return n
-        _layered_row(cells, scratch, rule, space, stations[n], projections[n])
-        count, figures[1, n], figures[2, n] = _compress_row(rule, space, columns[filled_to:], values[filled_to:])
-        figures[0, n], filled_to = count, filled_to + count
-    return len(stations)
+    """Build rows while another station's are sure to fit, and return how many. One call keeps threads off the GIL."""
+    (stations, projections), (columns, values, figures), filled_to, first = receivers, output, 0, np.int64(0)
+    while first < len(stations) and filled_to <= _ROOM:
+        stop, kinds = panels.sharing_rows(receivers, first, len(space.rows))
+        _layered_rows(cells, scratch, rule, space, stations[first], projections[first:stop], kinds)
+        for n in range(first, stop):
+            count, norm, dropped = _compress_row(rule, space, n - first, columns[filled_to:], values[filled_to:])
+            figures[0, n], figures[1, n], figures[2, n], filled_to = count, norm, dropped, filled_to + count
+        first = stop
+    return first  # type: ignore[return-value]
 
 
 @subroutine
-def _layered_row(
-    cells: panels.Cells, scratch: panels.Scratch, rule: Rule, space: Space, station: Array, projection: Array
+def _layered_rows(
+    cells: panels.Cells,
+    scratch: panels.Scratch,
+    rule: Rule,
+    space: Space,
+    station: Array,
+    projections: Array,
+    kinds: int,
 ) -> None:
-    """Fill the row with G / w transformed down, and `layer_norms` with the norm of each of its layers."""
-    magnitudes, work, row, layer_sums, layer_norms, _, _, _ = space
-    panel, scales, down, sources = scratch.panel, rule.scales, rule.down, cells.sources
-    depth, planes, outputs = panel.shape[1], row.shape[1], down.outputs
-    size = depth * LANES
-    panels.tabulate(cells, station, projection, scratch.tables[0])
-    for layer in range(len(layer_sums)):
-        layer_norms[layer] = 0
-    for tile in range(len(row)):
+    """Fill the rows with G / w transformed down, and `layer_norms` with the norm of each of their layers."""
+    _, work, rows, layer_sums, layer_norms, _, _, _ = space
+    table, (_, tiles, planes, layers, _) = scratch.tables[0], rows.shape
+    panels.tabulate(cells, station, projections[0], table)
+    for at in range(0, layer_norms.size, LANES):
+        store(layer_norms, at, filled(work, 0))
+    for tile in range(tiles):
         for plane in range(planes):
-            panels.fill_panel(cells, scratch, 0, station, projection, tile, plane, np.int64(0), depth)
-            first = (tile * planes + plane) * size
-            for component in range(len(sources)):
-                for at in range(0, size, LANES):
-                    value = load(panel, component * size + at)
-                    store(work, at, value * load(scales, first + at))
-                    if len(magnitudes):
-                        store(magnitudes, first + at, load(magnitudes, first + at) + magnitude(value))
-                run(down, work)
-                for layer in range(depth):
-                    value, at = load(work, item(outputs, layer)), component * size + layer * LANES
-                    store(row, first * len(sources) + at, value)
-                    store(layer_sums, at, load(layer_sums, at) + value * value)
-        for layer in range(len(layer_sums)):
-            layer_norms[layer] += lane_sum(load(layer_sums, layer * LANES))
-            store(layer_sums, layer * LANES, filled(work, 0))
-    _take_roots(layer_norms)
+            for n in range(len(projections)):
+                new, depth = 0 if n else kinds, scratch.panel.shape[1]
+                panels.fill_panel(cells, scratch, table, station, projections[n], new, tile, plane, np.int64(0), depth)
+                _transform_panel(scratch.panel, rule, space, n, tile * planes + plane)
+        for n in range(len(projections)):
+            for layer in range(layers):
+                layer_norms[n, layer] += lane_sum(load(layer_sums[n], layer * LANES))
+                store(layer_sums[n], layer * LANES, filled(work, 0))
+    for n in range(len(projections)):
+        _take_roots(layer_norms[n])
+
+
+@helper
+def _transform_panel(panel: Array, rule: Rule, space: Space, n: int, number: int) -> None:
+    """Weight a panel, and transform it down into its place in row `n`."""
+    magnitudes, work, row, layer_sums = space.magnitudes, space.work, space.rows[n], space.layer_sums[n]
+    scales, down, size = rule.scales, rule.down, panel.shape[1] * LANES
+    first = number * size
+    for component in range(len(panel)):
+        for at in range(0, size, LANES):
+            value = load(panel, component * size + at)
+            store(work, at, value * load(scales, first + at))
+            if len(magnitudes):
+                store(magnitudes, first + at, load(magnitudes, first + at) + magnitude(value))
+        run(down, work)
+        for layer in range(panel.shape[1]):
+            value, at = load(work, item(down.outputs, layer)), component * size + layer * LANES
+            store(row, first * len(panel) + at, value)
+            store(layer_sums, at, load(layer_sums, at) + value * value)
 
 
 @helper
@@ -218,12 +237,13 @@ def _cut(norms: Array, count: int, budget: float, threshold: float, members: int
 
 
 @subroutine
-def _compress_row(rule: Rule, space: Space, columns: Array, values: Array) -> tuple[int, float, float]:
+def _compress_row(rule: Rule, space: Space, n: int, columns: Array, values: Array) -> tuple[int, float, float]:
     """Keep what a relative `error`, or else a `threshold` relative to the largest coefficient, asks for.
 
     Returns how many coefficients stay, the row's energy, and that of the coefficients dropped.
     """
-    (_, work, row, _, layer_norms, line_norms, lines, coefficients), (_, north, east, _, error, threshold) = space, rule
+    (_, work, _, _, _, line_norms, lines, coefficients), (_, north, east, _, error, threshold) = space, rule
+    row, layer_norms = space.rows[n], space.layer_norms[n]
     norm = energy_up_to(layer_norms, len(layer_norms), np.float64(np.inf))
     budget, width = error * error * norm, len(east.outputs)
     cut = _cut(layer_norms, len(layer_norms), _WEAK_SHARE * budget, threshold, width * row.shape[1])
