@@ -8,8 +8,8 @@ import mag3d_mpi
 
 PACKAGE = Path(mag3d_mpi.__file__).parent
 LAYERS = [
-    "programs", "api", "jobs", "geology", "prepare report", "formats", "inversion", "engines", "physics", "compiled",
-    "parallel", "terrain", "survey", "datum", "mesh", "progress errors", "shell version",
+    "programs", "api app", "jobs", "geology", "prepare report", "formats", "inversion", "engines", "physics",
+    "compiled", "parallel", "terrain", "survey", "datum", "mesh", "progress errors", "shell version",
 ]  # fmt: skip
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -34,6 +34,7 @@ class Zone:
     high: float
     cells: Array
     holds: Callable[[Axes], Array]
+    surface: Surface | None = None  # if it was given as triangles
 
     def __str__(self) -> str:
         return f"{self.low:g} to {self.high:g} SI for {self.path}"
@@ -52,16 +53,16 @@ def read_body(path: FilePath, low: float, high: float, terrain: Terrain) -> Zone
             f"{path}: found an open surface, expected a closed one: {len(rim):,} edges border a gap, the first at "
             f"{span(surface.vertices[rim[0, :1]])}. Close it, or give it as --above if it is the base of a unit"
         )
-    return _zone(path, low, high, terrain, partial(within, surface), surface.vertices)
+    return replace(_zone(path, low, high, terrain, partial(within, surface), surface.vertices), surface=surface)
 
 
 def read_cover(reader: TableReader, path: FilePath, low: float, high: float, terrain: Terrain) -> Zone:
     """Nothing is said of the columns beyond the surface's rim."""
-    points, top = _read_top(reader, path, terrain.mesh)
+    points, top, surface = _read_top(reader, path, terrain.mesh)
     zone = _zone(path, low, high, terrain, lambda axes: axes[2] > top(*axes[:2])[..., None], points)
     if beyond := np.isnan(top(*terrain.mesh.centres[:2])).sum():
         log.warning("%s: %d of %d mesh columns lie beyond it, and are left free", path, beyond, terrain.air_cells.size)
-    return zone
+    return replace(zone, surface=surface)
 
 
 def _zone(path: FilePath, low: float, high: float, terrain: Terrain, holds: Callable[[Axes], Array], at: Array) -> Zone:
@@ -83,7 +84,9 @@ def _in_metres(surface: Surface) -> Surface:
     return Surface(surface.path, surface.vertices * _metres(surface.path, *surface.units), surface.triangles)
 
 
-def _read_top(reader: TableReader, path: FilePath, mesh: Mesh) -> tuple[Array, Callable[[Array, Array], Array]]:
+def _read_top(
+    reader: TableReader, path: FilePath, mesh: Mesh
+) -> tuple[Array, Callable[[Array, Array], Array], Surface | None]:
     """The surface's points, and its elevation over a lattice. Bare points are triangulated as topography is."""
     with ExitStack() as cleanup:
         source = open_source(path, cleanup)
@@ -92,7 +95,7 @@ def _read_top(reader: TableReader, path: FilePath, mesh: Mesh) -> tuple[Array, C
             if surface.is_closed:
                 raise InputError(f"{path}: found a closed wireframe, expected an open surface; give it as --body")
             if len(surface.triangles):
-                return surface.vertices, partial(top_of, surface)
+                return surface.vertices, partial(top_of, surface), surface
             points = surface.vertices
         elif isinstance(source, Grid):
             scale = _metres(path, source.length_unit, source.unit)
@@ -111,4 +114,4 @@ def _read_top(reader: TableReader, path: FilePath, mesh: Mesh) -> tuple[Array, C
         heights, outside = interpolate_surface(points, np.stack(np.meshgrid(east, north), -1).reshape(-1, 2))
         return np.where(outside, np.nan, heights).reshape(len(north), len(east))
 
-    return points, top
+    return points, top, None

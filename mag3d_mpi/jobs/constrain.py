@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, needing
 from ..formats.logged import LOGGED, read_logged, write_logged
+from ..formats.surfaces.gocad import WIREFRAME, job_wireframes, write_gocad
 from ..formats.tokens import FilePath
 from ..formats.ubc.constraints import cell_values
 from ..formats.ubc.model import write_model
@@ -78,6 +79,8 @@ def constrain(
         outputs = Outputs(_earlier_files(inversions), inputs.union(*(own.files for own in inversions)))
         if placed and outputs.add(LOGGED, partial(write_logged, logged=placed.logged)) != LOGGED:
             raise InputError(f"{Path(job, LOGGED)}: would be replaced by the job's own {LOGGED}; give it another name")
+        for number, surface in enumerate(filter(None, (zone.surface for zone in zones)), 1):
+            outputs.add(WIREFRAME.format(number), partial(write_gocad, surface=surface))
         layering = "DIP {:g} {:g}".format(*dip) if dip else ""
         if measured and poles is not None:
             layering = "DIP " + outputs.add("dips.txt", partial(write_model, model=attitude(poles).reshape(-1, 2)))
@@ -145,7 +148,7 @@ def _earlier_files(inversions: list[OwnInversion]) -> set[str]:
     with suppress(InputError):
         read_logged(LOGGED)
         names.add(LOGGED)
-    return names
+    return names | {path.name for path in job_wireframes(Path())}
 
 
 def _amended(own: OwnInversion, terrain: Terrain, known: Knowledge, layering: str, outputs: Outputs) -> bytes:

@@ -1,6 +1,5 @@
 """The log on the screen and in `NAME.log`. Only rank 0 writes either."""
 
-import errno
 import logging
 import os
 import sys
@@ -10,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from ..errors import InputError, Mag3dError
+from ..formats.locks import lock
 from ..parallel import host
 from ..parallel.communicator import Communicator
 
@@ -53,7 +53,7 @@ def log_file(name: str) -> Iterator[TextIO]:
         raise Mag3dError(f"{path}: cannot be written in {os.getcwd()}: {error.strerror}") from None
     handler = _Lines(file)
     try:
-        if not _lock(file):
+        if not lock(file):
             raise Mag3dError(f"another {name} is already running in {os.getcwd()}; wait for it, or use another folder")
         log.addHandler(handler)
         yield file
@@ -61,23 +61,6 @@ def log_file(name: str) -> Iterator[TextIO]:
         log.removeHandler(handler)
         with suppress(OSError):
             file.close()
-
-
-def _lock(file: TextIO) -> bool:
-    """The system drops the lock when the process dies, so a killed run leaves none behind."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            os.lseek(file.fileno(), 1 << 30, os.SEEK_SET)  # far from the text, which must stay readable
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # some network file systems have no locks, and the run goes on without
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True
 
 
 def explain(command: str, error: Exception, comm: Communicator) -> str:

@@ -170,6 +170,12 @@ def _plan_options(add: Callable[..., Any]) -> None:
     add("--passes", type=_COUNT, default=4, help="of the uncompressed kernel (default: 4)")
 
 
+def _app_options(add: Callable[..., Any]) -> None:
+    add("folder", nargs="?", type=Path, default=Path(), help="all that the app may read and write is under this")
+    add("--port", type=_number(0, 65535, int), help="default: the first free one from 8763")
+    add("--no-browser", action="store_true", help="only print the address")
+
+
 def _machinefile_options(add: Callable[..., Any]) -> None:
     add("file", type=Path, help="in any of the dialects, or a scheduler's list of hosts")
     add("--from", dest="source", choices=("mpich", "openmpi"), help="whether a host alone is one rank or all its cores")
@@ -179,6 +185,7 @@ def _machinefile_options(add: Callable[..., Any]) -> None:
 
 
 _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
+    "app": ("tools", _app_options, "set up, run and explore inversions in the browser"),
     "init": ("init", _init_options, "turn a survey table into a ready job folder"),
     "constrain": ("constrain", _constrain_options, "put drill holes, wireframes and dips into a job"),
     "run": ("run", _run_options, "run a folder's chain, alone or under mpiexec, and write its report"),
@@ -193,8 +200,8 @@ _SUBCOMMANDS: dict[str, tuple[str, Callable[[Any], None], str]] = {
 }
 
 
-def parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("mag3d", description="Prepare, run and look at magnetic inversions.")
+def parser(kind: type[argparse.ArgumentParser] = argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser = kind("mag3d", description="Prepare, run and look at magnetic inversions.")
     parser.add_argument("--version", action="version", version=f"mag3d (mag3d-mpi) {VERSION}")
     subcommands = parser.add_subparsers(dest="name", metavar="COMMAND")
     for name, (_, add_options, purpose) in _SUBCOMMANDS.items():

@@ -17,16 +17,10 @@ from ..errors import DamagedFile, InputError, Mag3dError, needing
 from ..formats.atomic import write_text
 from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.control import Control
-from ..formats.ubc.inversion_control import read_inversion_control, read_vector_inversion_control
+from ..formats.ubc.forms import READERS
 from ..formats.ubc.mesh import read_mesh
 from ..formats.ubc.observations import read_survey
-from ..formats.ubc.sensitivity_control import (
-    Site,
-    WeightControl,
-    read_sensitivity_control,
-    read_vector_sensitivity_control,
-    read_weight_control,
-)
+from ..formats.ubc.sensitivity_control import Site, WeightControl
 from ..jobs.plan import require_room
 from ..parallel.communicator import Communicator
 from ..terrain import Terrain
@@ -35,7 +29,7 @@ from .classic import run_program
 
 log = logging.getLogger(__name__)
 
-_CHAIN = "pfweight", "magsen3d", "maginv3d", "mvisen", "mviinv"
+_CHAIN = tuple(READERS)
 BEFORE = {"maginv3d": ("pfweight", "magsen3d"), "mviinv": ("mvisen",)}
 _RECORD, _RECORD_VERSION = Path(".mag3d-run.json"), 1
 
@@ -111,9 +105,7 @@ def _require_room(comm: Communicator, programs: list[str]) -> bool:
 
 
 def read_control(program: str, lenient: bool = False) -> Any:
-    readers = read_weight_control, read_sensitivity_control, read_inversion_control
-    read = (*readers, read_vector_sensitivity_control, read_vector_inversion_control)[_CHAIN.index(program)]
-    return read(Control(f"{program}.inp", lenient))
+    return READERS[program](Control(f"{program}.inp", lenient))
 
 
 def _look_at(program: str) -> tuple[_Step, int | None]:

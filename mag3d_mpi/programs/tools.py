@@ -14,6 +14,15 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+def app(options: Namespace) -> None:
+    from .mag3d import parser
+
+    with needing("app"):
+        from ..app.server import serve
+
+    serve(options.folder, options.port, not options.no_browser, parser)
+
+
 def example(options: Namespace) -> None:
     from ..api.modelling import forward
     from ..prepare.dike import dike_job

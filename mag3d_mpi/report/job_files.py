@@ -200,6 +200,18 @@ class JobFiles:
         control = self.control or self.site
         return control.observations if control else None
 
+    def site_files(self) -> dict[str, Path]:
+        """The mesh, observations and topography that the control files name, or else the likeliest in the folder."""
+        if self.site:
+            return {line: path for line, path in vars(self.site).items() if path}
+        found: dict[str, Iterable[Path | None]] = {
+            "mesh": self._nearby(_MESHES, above=False),
+            "observations": [self.observations, *self._nearby(_OBSERVATIONS, above=False)],
+            "topography": self._nearby(("*[Tt]opo*",), above=False),
+        }
+        likely = {line: [p for p in paths if p and p.name not in _PREDICTIONS] for line, paths in found.items()}
+        return {line: paths[0] for line, paths in likely.items() if paths}
+
     def input_survey(self) -> Survey | None:
         if self.observations:
             return read_survey(path) if (path := self.named(self.observations)) else None

@@ -8,10 +8,10 @@ from matplotlib.collections import LineCollection
 from ..mesh import Array
 from ..survey import spread_over
 from .run import Run
+from .views import BODY
 
 _MOST_STATIONS = 3000  # more would hide the model
 _UNSEEN = 0.01  # of a colour bar
-_BODY = 0.1  # of the true model's largest value
 
 
 def draw_stations(axes: Any, places: Array, colour: str) -> None:
@@ -38,7 +38,7 @@ def draw_section_lines(axes: Any, across: float, up: float, colour: str = "0.75"
 
 def outline(values: Array, across: Array, up: Array, largest: float) -> Array:
     """The edges around a slice's bodies, as pairs of points. `values` is (up, across), between those nodes."""
-    body = np.pad(abs(values) > _BODY * largest, 1)
+    body = np.pad(abs(values) > BODY * largest, 1)
     j, i = np.nonzero(body[1:-1, 1:] != body[1:-1, :-1])
     sides = np.c_[across[i], up[j], across[i], up[j + 1]]
     j, i = np.nonzero(body[1:, 1:-1] != body[:-1, 1:-1])

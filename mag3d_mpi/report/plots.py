@@ -80,16 +80,16 @@ def _maps(maps: list[views.DataMap]) -> Figure:
                 east,
                 north,
                 np.where(distance > found.reach, np.nan, layer.values[nearest]),
-                cmap="RdBu_r",
-                vmin=-layer.limit,
+                cmap="RdBu_r" if layer.least is None else "viridis",
+                vmin=layer.range[0],
                 vmax=layer.limit,
                 rasterized=True,
             )
             axes.set_facecolor("0.88")
-            _in_metres(axes, 0, 1, f"{layer.title}, {found.component}")
+            _in_metres(axes, 0, 1, f"{layer.title}, {found.component}\n{layer.note}".strip())
             if len(found.plan) <= _MOST_DOTS:
                 marks.draw_stations(axes, found.plan, "0.3")
-            ends = marks.clipped_ends(layer.values, -layer.limit, layer.limit)
+            ends = marks.clipped_ends(layer.values, *layer.range)
             figure.colorbar(
                 image, label=_with_extremes(layer.unit, layer.values, ends), extend=ends, location="bottom", shrink=0.8
             )

@@ -1,28 +1,40 @@
 """What the page and the printed plots both show, as plain arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..datum import GRADIENTS, NAMES
 from ..mesh import Array, Mesh
-from .run import Run, air_above
+from ..terrain import Terrain
+from .run import Run
 
+BODY = 0.1  # of a true model's largest value, above which a cell is in a body
 _MARGIN = 1 / 60  # of a map's longer side
 _GAP_SAMPLES = 240  # along that side
 _MOST_MAPS, _MOST_HOLES = 3, 12
+_LINE_JUMP, _LEAST_ON_LINE = 4, 5  # usual steps between two lines; stations on the usual line
 _DIRECTIONS = {(90, 0): "down", (0, 0): "north", (0, 90): "east"}
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One quantity of a map or a profile. Its colours run from `-limit` to `limit`."""
+    """One quantity of a map. Its colours run from `least`, or else from `-limit`, to `limit`."""
 
     title: str
     unit: str
     values: Array
     limit: float
+    least: float | None = None
+    note: str = ""
+    is_field: bool = False  # observed or predicted, which share a scale
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return -self.limit if self.least is None else self.least, self.limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +56,34 @@ class DataMap:
         """Far enough to fill between lines, and to leave real gaps blank."""
         return max(2.5 * float(np.median(self.pixels(_GAP_SAMPLES)[2])), 0.75 * self.margin)
 
-    def pixels(self, count: int) -> tuple[Array, Array, Array, Array]:
-        """Eastings and northings, `count` on the longer side, then the nearest station's distance and index."""
+    @cached_property
+    def tree(self) -> Any:
         from scipy.spatial import KDTree
 
+        return KDTree(self.plan, balanced_tree=False, compact_nodes=False)
+
+    def pixels(self, count: int) -> tuple[Array, Array, Array, Array]:
+        """Eastings and northings, `count` on the longer side, then the nearest station's distance and index."""
         pixel = np.ptp(self.extent, axis=1).max() / count
         east, north = (np.arange(low, high + pixel / 2, pixel) for low, high in self.extent)
-        tree = KDTree(self.plan, balanced_tree=False, compact_nodes=False)
-        distance, nearest = tree.query(np.stack(np.meshgrid(east, north), -1))
+        distance, nearest = self.tree.query(np.stack(np.meshgrid(east, north), -1))
         return east, north, distance, nearest
+
+    @cached_property
+    def lines(self) -> list[Array]:
+        """The stations of each line in the order read; or, if they are in no order, of strips from west to east."""
+        steps = np.diff(self.plan, axis=0)
+        lengths = np.hypot(*steps.T)
+        if lengths.any():
+            usual = np.median(lengths[lengths > 0])
+            jumps = lengths > _LINE_JUMP * usual
+            # Lines flown to and fro may join with no jump; the way before the join is against the way after it.
+            jumps[1:-1] |= (steps[:-2] * steps[2:]).sum(axis=1) < -0.5 * lengths[:-2] * lengths[2:]
+            lines = [line for line in np.split(np.arange(len(self.plan)), np.flatnonzero(jumps) + 1) if len(line) > 1]
+            if lines and np.median([len(line) for line in lines]) >= _LEAST_ON_LINE:
+                return lines
+        strips = np.array_split(np.argsort(self.plan[:, 1], kind="stable"), round(len(self.plan) ** 0.5))
+        return [strip[np.argsort(self.plan[strip, 0], kind="stable")] for strip in strips]
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,32 +154,49 @@ def _underground(run: Run) -> Array:
 
 
 def data_maps(run: Run) -> list[DataMap]:
+    """Once there is a prediction they show the fit, and before that the heights and deviations."""
     if run.survey is None:
         return []
-    maps, named, residuals = [], run.survey.codes is not None, run.residuals
+    maps, named = [], run.survey.codes is not None
     for component, rows in _components(run, np.flatnonzero(~_underground(run)))[: None if named else _MOST_MAPS]:
-        plan = run.survey.stations[rows, :2]
+        plan, unit = run.survey.stations[rows, :2], "nT/m" if component in GRADIENTS else "nT"
         margin = _MARGIN * max(np.ptp(plan, axis=0).max(), run.mesh.east.min())
-        limit = max(
-            (
-                float(np.quantile(abs(data[rows]), 0.995))
-                for data in (run.survey.data, run.predicted)
-                if data is not None
-            ),
-            default=1,
-        )
-        layers, own = [], "nT/m" if component in GRADIENTS else "nT"
-        misfit = f" (misfit {np.mean(residuals[rows] ** 2):.2f})" if named and residuals is not None else ""
-        for title, unit, values in (
-            ("Observed", own, run.survey.data),
-            ("Predicted", own, run.predicted),
-            ("Normalized residual" + misfit, "standard deviations", residuals),
-        ):
-            if values is not None:
-                scale = limit if unit == own else max(float(np.quantile(abs(values[rows]), 0.99)), 3)
-                layers.append(Layer(title, unit, values[rows], float(scale) or 1.0))
+        fields = {"Observed": run.survey.data, "Predicted": run.predicted}
+        known = {title: values[rows] for title, values in fields.items() if values is not None}
+        limit = max((_limit(values, 0.995) for values in known.values()), default=1)
+        layers = [Layer(title, unit, values, limit, is_field=True) for title, values in known.items()]
+        layers += _input_layers(run, rows, unit) if run.predicted is None else _residual_layers(run, rows, unit)
         maps.append(DataMap(component, plan, margin, layers))
     return [found for found in maps if found.layers]
+
+
+def _limit(values: Array, share: float) -> float:
+    """A small survey's peaks are few stations, and must not be clipped as a large one's outliers are."""
+    return float(np.quantile(abs(values), share if len(values) * (1 - share) > 10 else 1)) or 1.0
+
+
+def _residual_layers(run: Run, rows: Array, unit: str) -> list[Layer]:
+    if run.survey is None or run.survey.data is None or run.predicted is None:
+        return []
+    sign, left = "observed \N{MINUS SIGN} predicted", (run.survey.data - run.predicted)[rows]
+    layers = [Layer("Residual", unit, left, _limit(left, 0.99), note=sign)]
+    if (residuals := run.residuals) is not None:
+        own = residuals[rows]
+        misfit = f" (misfit {np.mean(own**2):.2f})" * (run.survey.codes is not None)
+        layers.append(Layer("Normalized residual" + misfit, "deviations", own, max(_limit(own, 0.99), 3), note=sign))
+    return layers
+
+
+def _input_layers(run: Run, rows: Array, unit: str) -> list[Layer]:
+    assert run.survey
+
+    def spread(title: str, unit: str, values: Array) -> Layer:
+        low, high = np.quantile(values, (0.002, 0.998))
+        slack = 0 if high - low > 1e-6 * abs(high) else 0.1 * abs(high) or 1
+        return Layer(title, unit, values, float(high + slack), float(low - slack))
+
+    layers = [spread("Sensor elevation", "m", run.survey.stations[rows, 2])]
+    return layers + ([] if run.survey.deviations is None else [spread("Deviation", unit, run.survey.deviations[rows])])
 
 
 def borehole_profiles(run: Run) -> dict[str, list[Profile]]:
@@ -196,19 +244,27 @@ def merged_cells(mesh: Mesh, most: int) -> Array:
     return steps
 
 
+def block_means(values: Array, strides: Sequence[int]) -> Array:
+    """Over blocks with these sides along the first axes, leaving out the air."""
+    if max(strides) == 1:
+        return values
+    ground = ~np.isnan(values)
+    sums, counts = np.where(ground, values, 0), ground
+    for axis, stride in enumerate(strides):
+        if stride > 1:
+            starts = np.arange(0, values.shape[axis], stride)
+            sums, counts = np.add.reduceat(sums, starts, axis), np.add.reduceat(counts, starts, axis, np.int32)
+    return np.where(counts, sums / np.maximum(counts, 1), np.nan)
+
+
 def coarsened(mesh: Mesh, values: Array, most: int) -> tuple[Mesh, Array]:
     """Means over blocks of cells, leaving at most `most` of them."""
-    steps = merged_cells(mesh, most)
-    if (steps == 1).all():
-        return mesh, values
-    starts = [np.arange(0, count, step) for count, step in zip(mesh.shape, steps)]
-    sums, counts = np.nan_to_num(values), np.isfinite(values).astype(np.int32)
-    for axis, first in enumerate(starts):
-        sums, counts = np.add.reduceat(sums, first, axis), np.add.reduceat(counts, first, axis)
+    steps = merged_cells(mesh, most).tolist()
     north, east, down = (
-        np.add.reduceat(widths, first) for widths, first in zip((mesh.north, mesh.east, mesh.down), starts)
+        np.add.reduceat(widths, np.arange(0, len(widths), step))
+        for widths, step in zip((mesh.north, mesh.east, mesh.down), steps)
     )
-    return Mesh(mesh.origin, east, north, down), np.where(counts, sums / np.maximum(counts, 1), np.nan)
+    return Mesh(mesh.origin, east, north, down), block_means(values, steps)
 
 
 def core_view(run: Run, values: Array) -> tuple[Mesh, Array]:
@@ -218,6 +274,8 @@ def core_view(run: Run, values: Array) -> tuple[Mesh, Array]:
     return Mesh(origin, mesh.east[east], mesh.north[north], mesh.down), values[north, east]
 
 
-def surface_of(mesh: Mesh, values: Array) -> Array:
-    """The elevation of the top of the ground in each column."""
-    return np.asarray(mesh.nodes[2][air_above(values)])
+def ground_view(terrain: Terrain, north: slice, east: slice, most: int) -> list[Array]:
+    """Eastings, northings and the ground's elevations over these columns, at most `most` along a side."""
+    mesh, air = terrain.mesh, terrain.air_cells[north, east]
+    j, i = (np.linspace(0, count - 1, min(count, most)).round().astype(int) for count in air.shape)
+    return [mesh.centres[0][east][i], mesh.centres[1][north][j], mesh.nodes[2][air[np.ix_(j, i)]].round(2)]

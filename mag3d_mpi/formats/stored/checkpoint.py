@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...inversion.settings import Constraints
 from ...inversion.state import CrossValidation, Iteration, Search, Smooth, Sparse, State
+from ...mesh import Array
 from ...survey import Survey
 from ..tokens import FilePath
 from ..ubc.inversion_control import InversionControl
@@ -76,6 +77,15 @@ def read_checkpoint(path: FilePath, inputs: dict[str, int], control: InversionCo
     return State(
         _STAGES[stage](**record), about["target"], Search(*about["search"]), history, about["outcome"], **arrays
     )
+
+
+def read_progress(path: FilePath) -> tuple[Array, Array | None] | None:
+    """The model and its data as they stand, for a picture. Cross-validation has none that keeps the bounds."""
+    with closing(container.Reader(path, KIND, FORMAT_VERSION, "delete it")) as reader:
+        about = reader.description()
+        if reader.version == 1 or about["stage"][0] == CrossValidation.__name__:
+            return None
+        return reader.get("model"), reader.get("predicted") if "predicted" in about["arrays"] else None
 
 
 def _from_version_1(about: dict[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,26 @@
 """GOCAD's text objects: TSurf, and the vertices of PLine and VSet."""
 
 from array import array
+from pathlib import Path
 
 import numpy as np
 
+from ..atomic import write_text
 from ..text import FilePath, text_blocks
 from ..tokens import Line, shown, to_number
 from .surface import MOST_VERTICES, Surface
+
+WIREFRAME = "constrain_wireframe_{}.ts"  # a job's copy of each, in metres, for its pictures
+
+
+def job_wireframes(folder: Path) -> list[Path]:
+    return sorted(folder.glob(WIREFRAME.format("[0-9]*")))
+
+
+def write_gocad(path: FilePath, surface: Surface) -> None:
+    vertices = (f"VRTX {n} {x:.3f} {y:.3f} {z:.3f}\n" for n, (x, y, z) in enumerate(surface.vertices.tolist(), 1))
+    triangles = (f"TRGL {a} {b} {c}\n" for a, b, c in (surface.triangles + 1).tolist())
+    write_text(path, f"GOCAD TSurf 1\nHEADER {{\nname: wireframe\n}}\nTFACE\n{''.join([*vertices, *triangles])}END\n")
 
 
 def read_gocad(path: FilePath) -> Surface:

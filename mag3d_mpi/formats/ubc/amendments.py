@@ -4,6 +4,7 @@ A changed line ends in a comment that holds what it said before, so the file is 
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ..text import FilePath, exact_encoding, opened
@@ -55,16 +56,30 @@ class ControlText:
 
     def amended(self, settings: dict[int, str], added: list[str]) -> "ControlText":
         """With other settings on the lines of these numbers, and more lines at the end."""
-        lines = list(self.lines)
+        lines = list(self.edited(settings).lines)
         for number, new in settings.items():
-            text, ending = lines[number - 1]
-            mark = f"  ! constrain put {new} in place of: {before_comment(text).strip()}"
-            lines[number - 1] = _with_setting(text, new) + mark, ending
-        if added:
-            newline = lines[0][1]
-            lines[-1] = lines[-1][0], lines[-1][1] or newline
-            lines += [(f"{new:<24} ! constrain added {new}", newline) for new in added]
+            (text, ending), old = lines[number - 1], before_comment(self.lines[number - 1][0]).strip()
+            lines[number - 1] = f"{text}  ! constrain put {new} in place of: {old}", ending
+        marked = [(new, f"constrain added {new}") for new in added]
+        return replace(self, lines=tuple(lines)).extended(len(lines), marked)
+
+    def edited(self, settings: Mapping[int, str | None]) -> "ControlText":
+        """With other settings on the lines of these numbers, as a user would type them. None takes the line out."""
+        lines = (
+            (_with_setting(text, new) if (new := settings.get(number)) else text, ending)
+            for number, (text, ending) in enumerate(self.lines, 1)
+            if settings.get(number, "") is not None
+        )
         return replace(self, lines=tuple(lines))
+
+    def extended(self, after: int, added: list[tuple[str, str]]) -> "ControlText":
+        """With lines of a setting and its comment below the line of this number."""
+        if not added:
+            return self
+        newline = (self.lines[0][1] if self.lines else "") or "\n"
+        above = [(text, ending or newline) for text, ending in self.lines[:after]]
+        new = [(f"{setting:<24} ! {comment}", newline) for setting, comment in added]
+        return replace(self, lines=(*above, *new, *self.lines[after:]))
 
 
 def _with_setting(text: str, new: str) -> str:

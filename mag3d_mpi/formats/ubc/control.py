@@ -21,6 +21,7 @@ class Control:
         file = TextFile(path)
         self.path, self.text = path, file.text
         self.lines: list[Line] = []
+        self.named: dict[int, Path] = {}  # the files named by the lines read so far, by their numbers
         self._file, self._read = file, 0
         while file.peek():
             self.lines.append(file.line(""))
@@ -105,7 +106,9 @@ class Control:
         names = [quoted.group(2)] if quoted else [line.text, line.text.split()[0], line.words[0]]
         found = next(filter(None, (find_file(name, Path(self.path).parent, line, self._base) for name in names)), None)
         missing = self._lenient and not is_numeric(line) and not _says_value(line)
-        return found or (self._base / PureWindowsPath(names[0]).as_posix() if missing else None)
+        if path := found or (self._base / PureWindowsPath(names[0]).as_posix() if missing else None):
+            self.named[line.number] = path
+        return path
 
 
 def is_null(line: Line) -> bool:

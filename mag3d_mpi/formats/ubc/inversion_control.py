@@ -124,12 +124,16 @@ def read_vector_inversion_control(control: Control) -> InversionControl:
     return _with_keywords(control, _vector_layout)
 
 
-def _scalar_layout(control: Control) -> InversionControl:
-    # The third line holds par and tolc in version 4, and a file's name after it.
-    third = control.lines[2] if control.left > 2 else None
-    if third and (
+def is_version_4(lines: list[Line]) -> bool:
+    """The third line holds par and tolc in version 4, and a file's name after it."""
+    return any(
         is_null(third) or (is_numeric(third) and (len(third.words) == 1 or len(third.leading_numbers()) == 2))
-    ):
+        for third in lines[2:3]
+    )
+
+
+def _scalar_layout(control: Control) -> InversionControl:
+    if is_version_4(control.lines):
         return _version_4(control)
     settings, files = _tradeoff(control, "gcv", _MODES), _files(control)
     version_6 = len(control.lines) > 12

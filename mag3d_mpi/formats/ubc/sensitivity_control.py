@@ -71,9 +71,14 @@ def read_weight_control(control: Control) -> WeightControl:
     return settings
 
 
+def is_version_4(lines: list[Line]) -> bool:
+    """The fourth line gives the kind of weights in version 4, and their file after it."""
+    return any(is_numeric(fourth) and fourth.leading_numbers() in ([1], [2]) for fourth in lines[3:4])
+
+
 def read_sensitivity_control(control: Control) -> SensitivityControl:
     site = _site(control)
-    if control.left and is_numeric(control.lines[3]) and control.lines[3].leading_numbers() in ([1], [2]):
+    if is_version_4(control.lines):
         computed = _weights(control, site, False)
         settings = SensitivityControl("version 4", site, _compression(control, NO_WAVELET), computed)
     else:

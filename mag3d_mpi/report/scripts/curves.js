@@ -1,29 +1,62 @@
-// Borehole profiles, the residuals' histogram and the convergence.
-function drawHole({ name, profiles }) {
+// Borehole profiles, logs beside the model, the residuals' histogram and the convergence.
+const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
+const SAMPLED = { recovered: ["inversion", LINES[1]], mean: ["appraisal's mean", LINES[0]] };
+const chart = (parent, title, traces, xaxis, yaxis) => new Figure(parent, title, { xaxis, yaxis, legend: LEGEND, showlegend: true }, () => traces);
+
+function drawHole(parent, { name, profiles }) {
   const traces = profiles.flatMap(({ component, elevations, observed, predicted }, n) => [
     { x: observed, y: elevations, mode: "markers", marker: { color: LINES[n % LINES.length] }, name: component, legendgroup: component },
     { x: predicted, y: elevations, mode: "lines", line: { color: LINES[n % LINES.length] }, name: component, legendgroup: component, showlegend: !observed },
   ]);
-  const layout = { xaxis: axis(`${profiles[0].unit}: observed dots, predicted lines`), yaxis: axis(AXES[2]) };
-  plot(document.getElementById("holes"), name, traces.filter((trace) => trace.x), layout);
+  chart(parent, name, traces.filter((trace) => trace.x), axis(`${profiles[0].unit}: observed dots, predicted lines`), axis(AXES[2]));
 }
 
-function drawCurves({ histogram, history }) {
-  const panel = document.getElementById("curves");
-  const legend = { x: 1, xanchor: "right", y: 1 };
-  if (histogram) {
-    const [x, counts, expected] = histogram;
-    const traces = [
-      { type: "bar", x, y: counts, name: "residuals", marker: { color: LINES[0] } },
-      { x, y: expected, mode: "lines", name: "unit Gaussian", line: { color: LINES[1] } },
-    ];
-    plot(panel, "Normalized residuals", traces, { xaxis: axis("Standard deviations"), yaxis: axis("Data"), legend });
-  }
+function drawHistogram(parent, [x, counts, expected]) {
+  const traces = [
+    { type: "bar", x, y: counts, name: "residuals", marker: { color: LINES[0] } },
+    { x, y: expected, mode: "lines", name: "unit Gaussian", line: { color: LINES[1] } },
+  ];
+  chart(parent, "Normalized residuals", traces, axis("(observed − predicted) / deviation"), axis("Data"));
+}
+
+const logarithmic = (text) => axis(text, { type: "log", exponentformat: "power" });
+
+function misfitTraces({ number, beta, misfit, target }, x) {
+  const text = beta.map((value, n) => `iteration ${number[n]}, beta ${value.toPrecision(4)}`);
+  const aim = { x: [Math.min(...x), Math.max(...x)], y: [target, target], mode: "lines", name: "target", line: { color: LINES[1], dash: "dash" } };
+  return [{ x, y: misfit, text, mode: "lines+markers", name: "misfit", line: { color: LINES[0] } }, ...(target ? [aim] : [])];
+}
+
+// `history()` may give a longer one at each redraw.
+function drawConvergence(parent, history) {
+  return new Figure(parent, "Convergence", { yaxis: logarithmic("Data misfit"), legend: LEGEND }, ({ layout }) => {
+    layout.xaxis = axis("Iteration", { dtick: Math.ceil(history().number.length / 10) });
+    return misfitTraces(history(), history().number);
+  });
+}
+
+function drawCurves(parent, { histogram, history }) {
+  if (histogram) drawHistogram(parent, histogram);
   if (!history) return;
-  const { number, beta, misfit, norm, target } = history;
-  const curve = { y: misfit, mode: "lines+markers", name: "misfit", line: { color: LINES[0] }, text: beta.map((value, n) => `iteration ${number[n]}, beta ${value.toPrecision(4)}`) };
-  const aim = (x) => (target ? [{ x: [Math.min(...x), Math.max(...x)], y: [target, target], mode: "lines", name: "target", line: { color: LINES[1], dash: "dash" } }] : []);
-  const logarithmic = (text) => axis(text, { type: "log", exponentformat: "power" });
-  plot(panel, "Convergence", [{ ...curve, x: number }, ...aim(number)], { xaxis: axis("Iteration", { dtick: Math.ceil(number.length / 10) }), yaxis: logarithmic("Data misfit"), legend });
-  plot(panel, "Trade-off", [{ ...curve, x: norm }, ...aim(norm)], { xaxis: logarithmic("Model norm"), yaxis: logarithmic("Data misfit"), legend });
+  drawConvergence(parent, () => history);
+  chart(parent, "Trade-off", misfitTraces(history, history.norm), logarithmic("Model norm"), logarithmic("Data misfit"));
+}
+
+function drawLogs(parent, { logs, marks }) {
+  const known = Object.keys(SAMPLED).filter((curve) => marks[curve]);
+  for (const { name, axis: down, along: y, curves } of logs) {
+    const line = (x, more) => ({ x, y, mode: "lines", ...more });
+    const range = curves.low ? [
+      line(curves.low, { line: { width: 0 }, showlegend: false, name: "low" }),
+      line(curves.high, { line: { width: 0 }, fill: "tonextx", fillcolor: "rgba(0,114,178,0.18)", name: "range" }),
+    ] : [];
+    const logged = line(curves.logged, { mode: "markers", marker: { color: "#1d2530", size: 4 }, name: "logged" });
+    const models = known.map((curve) => line(curves[curve], { line: { color: SAMPLED[curve][1] }, name: SAMPLED[curve][0] }));
+    chart(parent, name, [...range, logged, ...models], axis("susceptibility (SI)"), axis(down, { autorange: down === AXES[2] || "reversed" }));
+  }
+  if (!known.length) return;
+  const most = marks.logged.reduce((a, b) => Math.max(a, b));
+  const points = known.map((curve) => ({ x: marks.logged, y: marks[curve], mode: "markers", marker: { color: SAMPLED[curve][1], size: 6, opacity: 0.7 }, name: SAMPLED[curve][0] }));
+  const equal = { x: [0, most], y: [0, most], mode: "lines", line: { color: "#999", dash: "dot" }, showlegend: false, hoverinfo: "skip" };
+  chart(parent, "Every sampled cell", [equal, ...points], axis("logged (SI)"), axis("recovered (SI)"));
 }

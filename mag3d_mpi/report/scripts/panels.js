@@ -1,51 +1,41 @@
-// What every figure shares: colours, axes, sliders, and the queue of redraws.
+// What every figure shares: elements, axes, controls, and the queue of redraws.
 const AXES = ["Easting (m)", "Northing (m)", "Elevation (m)"];
 const LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
-const scale = (colours) => colours.map((colour, n) => [n / (colours.length - 1), colour]);
-const DIVERGING = scale(["#053061", "#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b", "#67001f"]);
-const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, doubleClick: false };
-const firstDrawings = [];
-let redrawing = 0;
+const BLANK = "#e9ecf0";
+const FONT = { family: "system-ui, sans-serif", size: 12, color: "#3b4654" };
+let pending = 0;
 
 const centres = (nodes) => nodes.slice(1).map((node, n) => (node + nodes[n]) / 2);
+const ends = (nodes) => [Math.min(nodes[0], nodes.at(-1)), Math.max(nodes[0], nodes.at(-1))];
 const table = (rows, columns, value) =>
   Array.from({ length: rows }, (_, row) => Array.from({ length: columns }, (_, column) => value(row, column)));
 const nearest = (places, place) =>
   places.reduce((best, other, n) => (Math.abs(other - place) < Math.abs(places[best] - place) ? n : best), 0);
-const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: false, ...more });
-const metres = (n, more) => axis(AXES[n], { tickformat: "d", showgrid: false, constrain: "domain", ...more });
-const colourBar = (text) => ({ title: { text, side: "right" }, thickness: 10, len: 0.8, xpad: 4 });
+const figures = (value, count = 3) => String(+value.toPrecision(count));
+const asText = (text) => text.replace(/[&<>$%]/g, (sign) => `&#${sign.charCodeAt()};`); // Plotly reads tags in its labels
+const axis = (text, more) => ({ title: { text, standoff: 6 }, automargin: true, zeroline: false, ...more });
+const metres = (text, more) => axis(text, { tickformat: "d", showgrid: false, constrain: "domain", ticks: "outside", ticklen: 3, ...more });
+const toScale = (across, up) => ({ xaxis: metres(across), yaxis: metres(up, { scaleanchor: "x" }), plot_bgcolor: BLANK, showlegend: false });
 
-function child(parent, tag, properties) {
+// Strings among the children become text, never markup.
+function make(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
-  parent.append(element);
-  parent.closest("section").hidden = false;
+  element.append(...children.flat().filter((part) => part || part === 0));
   return element;
 }
+const child = (parent, ...made) => parent.appendChild(make(...made));
 
-const ends = (nodes) => [Math.min(nodes[0], nodes.at(-1)), Math.max(nodes[0], nodes.at(-1))];
-const inView = (element) => [[...element.layout.xaxis.range], [...element.layout.yaxis.range]];
-// Plotly's own limits would be those of the part that is drawn.
-const zoomable = (n, range, [minallowed, maxallowed], more) => metres(n, { range: [...range], autorangeoptions: { minallowed, maxallowed }, ...more });
-
-// Plotly.react would widen the ranges toward the old ones, and Plotly.relayout would pass for the user's zoom.
-const setView = (element, [x, y]) => Plotly.update(element, {}, { "xaxis.range": [...x], "yaxis.range": [...y] });
-const onZoom = (listener) => (change) => Object.keys(change).some((name) => name.includes("axis.")) && listener();
-
-// `traces` may be a function that fetches them.
-function plot(parent, title, traces, layout, className = "plot", onEvents = {}) {
-  const element = child(parent, "div", { className });
-  element.layout = { title: { text: title, font: { size: 15 } }, margin: { l: 60, r: 15, t: 60, b: 50 }, ...layout };
-  element.closest("section > div").inert = true;
-  // Panels get their final width only once all of them stand in the grid.
-  firstDrawings.push(async () => {
-    await Plotly.newPlot(element, Array.isArray(traces) ? traces : await traces(), element.layout, CONFIG);
-    for (const [name, listener] of Object.entries(onEvents)) element.on(name, listener);
-    // Figures that move together take no input until the last of them stands.
-    const group = element.closest("section > div");
-    group.inert = Boolean(group.querySelector(".plot:not(.js-plotly-plot)"));
-  });
-  return element;
+// The page is marked busy meanwhile. A failure is announced, and takes nothing else with it.
+async function working(work) {
+  document.body.ariaBusy = ++pending > 0;
+  try {
+    return await work();
+  } catch (error) {
+    dispatchEvent(new CustomEvent("failure", { detail: error }));
+  } finally {
+    document.body.ariaBusy = --pending > 0;
+    if (!pending) dispatchEvent(new Event("settled"));
+  }
 }
 
 // Runs `draw` at the next frame. Requests that come while it is under way are met by one more run, so none piles up.
@@ -55,35 +45,146 @@ function queued(draw) {
     wanted = true;
     if (running) return;
     running = true;
-    document.body.ariaBusy = ++redrawing > 0;
-    try {
-      while (wanted) {
-        await new Promise(requestAnimationFrame);
-        wanted = false;
-        await draw();
+    await working(async () => {
+      try {
+        while (wanted) {
+          await new Promise(requestAnimationFrame);
+          wanted = false;
+          await draw();
+        }
+      } finally {
+        running = false;
       }
-    } finally {
-      running = false;
-      document.body.ariaBusy = --redrawing > 0;
-    }
+    });
   };
 }
 
-function slider(parent, name, id, steps, start, label, redraw) {
-  const row = child(parent, "label", { textContent: name });
-  const input = child(row, "input", { id, type: "range", min: 0, max: steps - 1, value: start });
-  const output = child(row, "output");
+// Many lines as one shape, which draws far quicker than a trace. Each is a list of points.
+const lineShape = (lines, color, width = 1, dash = "solid") => ({
+  type: "path", line: { color, width, dash },
+  path: lines.map((line) => line.map(([x, y], n) => `${n ? "L" : "M"}${x.toFixed(2)},${y.toFixed(2)}`).join("")).join("") || "M0,0",
+});
+const boxShape = ([[west, east], [south, north]], ...look) =>
+  lineShape([[[west, south], [east, south], [east, north], [west, north], [west, south]]], ...look);
+function dotShape(points, view, color) {
+  const half = Math.max(...view.map(([low, high]) => high - low)) / 500;
+  return lineShape(points.map(([x, y]) => [[x, y - half], [x, y + half]]), color, 1.6);
+}
+
+// A captioned plot. `draw(figure)` gives its traces, and may set its `layout`, `view`, `title` and `detail`.
+// The caption is outside the plot, so that the toolbar cannot cover it.
+class Figure {
+  constructor(parent, title, layout, draw, { size = "", view, onZoom, onClick, onReset } = {}) {
+    Object.assign(this, { title, detail: "", view, onZoom, onClick, onReset });
+    this.layout = { font: FONT, margin: { l: 56, r: 12, t: 26, b: 44 }, ...layout };
+    this.element = make("div", { className: `plot ${size}` });
+    this.frame = child(parent, "figure", {}, make("figcaption", {}, make("b", {}, title), make("small")), this.element);
+    this.redraw = queued(async () => this.element.isConnected && this.show(await draw(this)));
+    this.redraw();
+  }
+
+  async show(traces) {
+    const { element, layout, view } = this;
+    if (!element.isConnected) return;
+    const [title, detail] = this.frame.firstChild.children;
+    [title.textContent, detail.textContent] = [this.title, this.detail];
+    if (!element.data) {
+      if (view) [layout.xaxis.range, layout.yaxis.range] = view.map((range) => [...range]);
+      const save = { name: "Save as PNG", title: "Save as PNG", icon: Plotly.Icons.camera, click: () => this.save() };
+      const tools = layout.scene ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d"];
+      const reset = { name: "Whole view", title: "Whole view", icon: Plotly.Icons.home, click: () => this.reset() };
+      const modeBarButtons = [[save, ...tools, ...(layout.scene ? [] : [reset])]];
+      await Plotly.newPlot(element, traces, layout, { responsive: true, displaylogo: false, doubleClick: false, showTips: false, modeBarButtons });
+      element.on("plotly_relayout", (change) => this.changed(change));
+      element.on("plotly_click", ({ points: [{ x, y }] }) => this.drawing || this.onClick?.([x, y]));
+      element.on("plotly_doubleclick", () => this.reset());
+    } else {
+      // Plotly.react would widen new ranges toward the old ones, and Plotly.relayout would pass for the user's zoom.
+      if (view && view !== this.shownView) await Plotly.update(element, {}, { "xaxis.range": [...view[0]], "yaxis.range": [...view[1]] });
+      await Plotly.react(element, traces, layout);
+    }
+    this.shownView = view;
+  }
+
+  changed(change) {
+    if (change.shapes && this.drawing) {
+      const [{ x0, y0, x1, y1 }, done] = [change.shapes.at(-1), this.drawing];
+      this.stopDrawing();
+      if (x0 !== x1 || y0 !== y1) done([[x0, y0], [x1, y1]]);
+    } else if (this.view && Object.keys(change).some((name) => /^[xy]axis\.range/.test(name))) {
+      this.view = [[...this.layout.xaxis.range], [...this.layout.yaxis.range]];
+      this.onZoom ? this.onZoom(this.view) : this.redraw();
+    }
+  }
+
+  reset() {
+    if (this.onReset) return this.onReset();
+    const reversed = this.layout.yaxis.range[0] > this.layout.yaxis.range[1];
+    Plotly.relayout(this.element, { "xaxis.autorange": true, "yaxis.autorange": reversed ? "reversed" : true });
+  }
+
+  // The next drag draws a "line" or a "rect", and `done` is given its two corners.
+  drawNext(shape, done) {
+    this.drawing = done;
+    Object.assign(this.layout, { dragmode: `draw${shape}`, newshape: { line: { color: LINES[1], width: 2 } } });
+    this.frame.classList.add("drawing");
+    this.element.scrollIntoView({ block: "nearest" });
+    addEventListener("keydown", ({ key }) => key === "Escape" && this.stopDrawing(), { once: true });
+    this.redraw();
+  }
+
+  stopDrawing() {
+    [this.drawing, this.layout.dragmode] = [undefined, "zoom"];
+    this.frame.classList.remove("drawing");
+    this.redraw();
+  }
+
+  save() {
+    const { data, clientWidth: width, clientHeight: height } = this.element;
+    const layout = { ...this.layout, title: { text: asText(this.title), font: { size: 14 } }, margin: { ...this.layout.margin, t: 44 } };
+    return Plotly.downloadImage({ data, layout }, { format: "png", width, height, scale: 2, filename: this.title.replace(/\W+/g, "-") });
+  }
+}
+
+// WebGL's contexts are few, and are freed only by a purge.
+function empty(parent) {
+  parent.querySelectorAll(".js-plotly-plot").forEach((element) => Plotly.purge(element));
+  parent.replaceChildren();
+  return parent;
+}
+
+function slider(parent, name, id, steps, start, label, onMove) {
+  const [input, output] = [make("input", { id, type: "range", min: 0, max: steps - 1 }), make("output")];
+  child(parent, "label", { className: "slider" }, name, input, output);
   const show = (step) => {
     input.value = step;
-    output.textContent = label(step);
+    input.ariaValueText = output.textContent = label(step);
   };
   show(start);
-  input.addEventListener("input", () => {
+  input.oninput = () => {
     show(+input.value);
-    redraw();
-  });
-  return { show, step: () => +input.value };
+    onMove(+input.value);
+  };
+  return show;
 }
 
-const modelColours = ({ range }) => (range[0] < 0 ? DIVERGING : "Viridis");
-const detail = (merged) => (merged.every((count) => count === 1) ? "every cell" : `means of ${merged.join(" × ")} cells`);
+function chooser(parent, name, id, choices, value, onChoice) {
+  const select = make("select", { id, onchange: () => onChoice(select.value) }, choices.map((text) => make("option", { value: text }, text)));
+  if (choices.includes(value)) select.value = value;
+  child(parent, "label", {}, name, select);
+  return select;
+}
+
+function tickBox(parent, name, id, checked, onChange) {
+  const input = make("input", { id, type: "checkbox", checked, onchange: () => onChange(input.checked) });
+  child(parent, "label", {}, input, name);
+  return input;
+}
+
+function numberBox(parent, name, id, onChange) {
+  const input = make("input", { id, type: "number", step: "any", onchange: () => onChange(input.valueAsNumber) });
+  child(parent, "label", {}, name, input);
+  return input;
+}
+
+const button = (text, onclick, more) => make("button", { type: "button", onclick, ...more }, text);

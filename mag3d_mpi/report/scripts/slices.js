@@ -1,126 +1,84 @@
-// The plan and the two sections, which draw only the cells in view. The sections follow the plan's zoom.
+// The plan, the two sections and the one along a drawn line. They draw only the cells in view, and follow the plan's zoom.
 const MOST_IN_SLICE = 90_000;
-const MOST_ARROWS_IN_SLICE = 300;
-const COLOUR_STEPS = { below: 30, above: 10, perDecade: 10 }; // about the first scale
-const SLICES = [["Plan", 2, 0, 1], ["West-east section", 1, 0, 2], ["South-north section", 0, 1, 2]];
-
-// Arrows for the vectors in one slice, as line segments. Down becomes negative elevation.
-async function arrows(vectors, box, across, up, limit) {
-  const { nodes, parts } = await gridWithin(vectors, box, MOST_ARROWS_IN_SLICE);
-  const [x, y] = [[], []];
-  const size = (0.9 * (box[across][1] - box[across][0])) / Math.min(nodes[across].length - 1, 20);
-  const cell = [0, 0, 0];
-  centres(nodes[across]).forEach((a, column) => centres(nodes[up]).forEach((b, row) => {
-    [cell[across], cell[up]] = [column, row];
-    const vector = parts.map((part, n) => (part[cellIndex(nodes, cell)] * (n === 2 ? -1 : 1)) / limit);
-    const length = Math.hypot(...vector);
-    if (!(length > 0.15)) return;
-    const [u, v] = [vector[across], vector[up]].map((part) => (size * part) / Math.max(Math.sqrt(length), length) / 2);
-    x.push(a - u, a + u, a + 0.3 * u - 0.35 * v, null, a + u, a + 0.3 * u + 0.35 * v, null);
-    y.push(b - v, b + v, b + 0.3 * v + 0.35 * u, null, b + v, b + 0.3 * v - 0.35 * u, null);
-  }));
-  return { type: "scatter", mode: "lines", x, y, line: { color: "#ff5a3c", width: 1.5 }, hoverinfo: "skip" };
-}
-
-async function sliceTraces(model, element, slice, place, range) {
-  const [, normal, across, up] = slice;
-  const box = [];
-  [box[across], box[up]] = inView(element);
-  box[normal] = [place, place];
-  const whole = model.cells.nodes.map(ends).with(normal, box[normal]);
-  const fits = (model.cells.nodes[across].length - 1) * (model.cells.nodes[up].length - 1) <= MOST_IN_SLICE;
-  const { nodes, parts: [values], merged } = await gridWithin(model.cells, fits ? whole : box, MOST_IN_SLICE);
-  const cell = [0, 0, 0];
-  const rows = (values) => table(nodes[up].length - 1, nodes[across].length - 1, (row, column) => {
-    cell[up] = row;
-    cell[across] = column;
-    return values[cellIndex(nodes, cell)];
-  });
-  element.layout.title.subtitle = { text: detail(merged) };
-  const heatmap = {
-    type: "heatmap", x: nodes[across], y: nodes[up], z: rows(values), zmin: range[0], zmax: range[1], showscale: normal === 2,
-    colorscale: modelColours(model), colorbar: colourBar(model.quantity), hoverongaps: false,
-    hovertemplate: "%{x:.0f}, %{y:.0f}: %{z:.4~g} SI<extra></extra>",
-  };
-  if (model.isShare) {
-    const hovertemplate = "%{x:.0f}, %{y:.0f}: %{z:.0%}<extra></extra>";
-    Object.assign(heatmap, { zmin: 0, zmax: 1, colorscale: SHARES, colorbar: colourBar("share of the models"), hovertemplate });
-  }
-  const traces = [heatmap];
-  if (model.faded) traces.push(veil(nodes[across], nodes[up], rows((await gridWithin(model.fade, fits ? whole : box, MOST_IN_SLICE)).parts[0])));
-  if (model.vectors) traces.push(await arrows(model.vectors, box, across, up, range[1]));
-  return model.drilling ? [...traces, ...holesOnSlice(model, slice, place, range)] : traces;
-}
+const GUIDE = "#ffb000";
 
 // The plan's view, down to about its width: what lies far below a small area would leave no room for the rest.
 function boxUnder(model, view) {
-  const [bottom, top] = ends(model.cells.nodes[2]);
+  const [bottom, top] = ends(model.nodes[2]);
   const whole = view.every(([low, high], n) => high - low >= 0.99 * (model.core[n][1] - model.core[n][0]));
   const [east, north, heights] = model.ground;
   const ground = heights[nearest(north, (view[1][0] + view[1][1]) / 2)][nearest(east, (view[0][0] + view[0][1]) / 2)];
   const depth = Math.max(...view.map(([low, high]) => high - low)) / 2;
-  return [...view, whole ? [bottom, top] : [Math.max(ground - depth, bottom), Math.min(ground + depth / 2, top)]];
+  const sky = Math.max(top, Math.min(model.stations?.top ?? top, top + (top - bottom) / 4)) + (top - bottom) / 50;
+  return [...view, whole ? [bottom, sky] : [Math.max(ground - depth, bottom), Math.min(ground + depth / 2, sky)]];
 }
 
-// Returns a function that gives the box which the plan shows.
-function drawSlices(model) {
-  const { nodes } = model.cells;
-  const places = nodes.map(centres);
-  const [sliders, elements, redraws] = [[], [], []]; // by the axis normal to the slice
-  const place = (n) => places[n][sliders[n].step()];
-  const colourRange = (step) => model.range.map((limit) => limit * 10 ** ((step - COLOUR_STEPS.below) / COLOUR_STEPS.perDecade));
-  const guides = () => [
-    { x0: place(0), x1: place(0), yref: "y domain", y0: 0, y1: 1 },
-    { y0: place(1), y1: place(1), xref: "x domain", x0: 0, x1: 1 },
-  ].map((guide) => ({ type: "line", line: { color: "#999", width: 1, dash: "dot" }, ...guide }));
-  const moveGuides = queued(() => Plotly.relayout(elements[2], { shapes: guides() }));
+async function sliceTraces(pane, figure, cut, guides, isPlan) {
+  const [layer, colours, view] = [pane.layer(), pane.colouring(), figure.view];
+  const { x, y, parts: [rows], detail, thickness } = await cut.cells(layer.cells, view, MOST_IN_SLICE);
+  const shown = { view, most: MOST_IN_SLICE, isPlan, thickness, colours, unit: layer.unit, limit: pane.state.colours.range[1] };
+  const model = pane.visible();
+  const drawn = (await Promise.all(Object.entries(OVERLAYS).map(([key, [, draw]]) => (model[key] && draw?.(model, cut, shown)) || []))).flat();
+  figure.detail = detail;
+  figure.layout.shapes = [...drawn.filter(({ path }) => path), ...guides];
+  return [heatmap(x, y, rows, colours, layer.unit, { showscale: isPlan }), ...drawn.filter(({ path }) => !path)];
+}
 
-  function cutAt(point) {
-    for (const n of [0, 1]) {
-      sliders[n].show(nearest(places[n], point[n]));
-      redraws[n]();
-    }
-    moveGuides();
-  }
+const guide = (line) => ({ ...lineShape([line], GUIDE, 1, "dot"), name: "guide" });
 
-  function followPlan() {
-    const box = boxUnder(model, inView(elements[2]));
-    for (const n of [0, 1]) setView(elements[n], [box[1 - n], box[2]]);
-    redraws[2]();
-    cutAt([0, 1].map((n) => (place(n) > box[n][0] && place(n) < box[n][1] ? place(n) : (box[n][0] + box[n][1]) / 2)));
-  }
+function drawPlan(parent, pane) {
+  const { state } = pane;
+  const guides = () => {
+    const [[west, east], [south, north]] = state.area;
+    const [x, y] = state.place;
+    const drawn = state.line ? [{ ...lineShape([state.line], GUIDE, 2), name: "guide" }] : [];
+    return [guide([[x, south], [x, north]]), guide([[west, y], [east, y]]), ...drawn];
+  };
+  const labels = () => (state.line ?? []).map(([x, y], n) => ({ x, y, text: "AB"[n], showarrow: false, bgcolor: GUIDE, font: { color: "#000" } }));
+  const figure = new Figure(parent, "Plan", toScale(AXES[0], AXES[1]), (figure) => {
+    Object.assign(figure, { view: state.area, title: `Plan at elevation ${figures(state.place[2], 7)} m` });
+    figure.layout.annotations = labels();
+    return sliceTraces(pane, figure, planeCut(2, state.place[2]), guides(), true);
+  }, {
+    size: "tall",
+    onZoom: (area) => pane.zoomTo(area),
+    onClick: (point) => pane.moveTo([...point, state.place[2]]),
+    onReset: () => pane.zoomTo(state.area === pane.model.core ? pane.model.nodes.slice(0, 2).map(ends) : pane.model.core),
+  });
+  pane.on(["look", "area", "place-2", "line"], figure.redraw);
+  // Moving a section must not cost a new plan.
+  pane.on(["place-0", "place-1"], queued(() => figure.element.data &&
+    Plotly.relayout(figure.element, { shapes: [...figure.layout.shapes.filter(({ name }) => name !== "guide"), ...guides()] })));
+  return figure;
+}
 
-  const start = boxUnder(model, model.core);
-  for (const slice of SLICES) {
-    const [title, normal, across, up] = slice;
-    const panel = child(document.getElementById("slices"), "div");
-    const layout = {
-      xaxis: zoomable(across, start[across], ends(nodes[across])),
-      yaxis: zoomable(up, start[up], ends(nodes[up]), { scaleanchor: "x" }),
-      showlegend: false,
-    };
-    const traces = () => {
-      if (normal === 2) elements[2].layout.shapes = guides();
-      return sliceTraces(model, elements[normal], slice, place(normal), colourRange(colours.step()));
-    };
-    redraws[normal] = queued(async () => Plotly.react(elements[normal], await traces(), elements[normal].layout));
-    const onEvents = normal === 2
-      ? { plotly_relayout: onZoom(followPlan), plotly_click: ({ points: [{ x, y }] }) => cutAt([x, y]) }
-      : { plotly_relayout: onZoom(redraws[normal]) };
-    onEvents.plotly_doubleclick = () => {
-      const onCore = String(inView(elements[2]).flat().map(Math.round)) === String(model.core.flat().map(Math.round));
-      setView(elements[2], onCore && normal === 2 ? nodes.map(ends) : model.core);
-      followPlan();
-    };
-    elements[normal] = plot(panel, title, traces, layout, normal === 2 ? "plot tall" : "plot low", onEvents);
-    sliders[normal] = slider(panel, AXES[normal].split(" ")[0], `slice-${normal}`, places[normal].length,
-      nearest(places[normal], model.start[normal]), (step) => `${places[normal][step].toFixed(0)} m`, () => {
-        redraws[normal]();
-        if (normal < 2) moveGuides();
-      });
-  }
-  const colours = slider(elements[2].parentElement, "Colours up to", "colours", COLOUR_STEPS.below + COLOUR_STEPS.above + 1, COLOUR_STEPS.below,
-    (step) => `${colourRange(step)[1].toPrecision(3)} SI`, () => redraws.forEach((redraw) => redraw()));
-  model.redraws.push(...redraws);
-  return () => boxUnder(model, inView(elements[2]));
+// `current()` gives the section's title, its cut and its whole view. A click moves the other slices to `placeOf` its point.
+function drawSection(parent, pane, across, topic, current, placeOf) {
+  const again = () => {
+    figure.view = undefined;
+    figure.redraw();
+  };
+  const figure = new Figure(parent, "Section", toScale(across, AXES[2]), (figure) => {
+    const [title, cut, whole] = current(boxUnder(pane.model, pane.state.area));
+    Object.assign(figure, { title, view: figure.view ?? whole });
+    return sliceTraces(pane, figure, cut, [], false);
+  }, { size: "low", onClick: (point) => pane.moveTo(placeOf(point)), onReset: again });
+  pane.on(["look", topic], topic === "line" ? again : figure.redraw);
+  pane.on(["area"], again);
+  return figure;
+}
+
+function drawAxisSection(parent, pane, normal) {
+  const [{ state }, across] = [pane, 1 - normal];
+  const title = () => `${normal ? "West to east at northing" : "South to north at easting"} ${figures(state.place[normal], 9)} m`;
+  return drawSection(parent, pane, AXES[across], `place-${normal}`, (box) => [title(), planeCut(normal, state.place[normal]), [box[across], box[2]]],
+    ([along, up]) => state.place.with(across, along).with(2, up));
+}
+
+function drawLineSection(parent, pane) {
+  const { state } = pane;
+  const current = (box) => ["Along the line, from A to B", lineCut(state.line), [[0, lengthOf(state.line)], box[2]]];
+  const placeOf = ([along, up]) => [...[0, 1].map((n) => state.line[0][n] + ((state.line[1][n] - state.line[0][n]) * along) / lengthOf(state.line)), up];
+  const figure = drawSection(parent, pane, "Distance from A (m)", "line", current, placeOf);
+  figure.frame.classList.add("wide");
 }

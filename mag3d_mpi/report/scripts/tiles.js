@@ -1,4 +1,5 @@
-// Reads the arrays that tiles.py packs. Cell arrays are ordered north, east, down; axes are east, north, elevation.
+// The report's arrays, which tiles.py packs into the page. The app has the same three ways in, from its server:
+// blockMeans, columnsOf and rasterOf.
 const MOST_TILES_KEPT = 1024;
 const TILES_AT_ONCE = 32;
 const keptTiles = new Map();
@@ -96,24 +97,51 @@ async function blockMeans(array, spans) {
 
 const wholeArray = (array) => blockMeans(array, array.shape.map((end) => ({ first: 0, end, stride: 1 })));
 
-// The cells that reach into an interval, or the nearest one.
-function cellsWithin(nodes, [low, high]) {
-  const [sign, near, far] = nodes[0] < nodes[1] ? [1, low, high] : [-1, high, low];
-  const slack = 1e-6; // metres: an interval that ends on a node must not take the next cell
-  const first = Math.min(nodes.filter((node, n) => n > 0 && sign * (near - node) > -slack).length, nodes.length - 2);
-  const end = Math.min(nodes.filter((node) => sign * (far - node) > slack).length, nodes.length - 1);
-  return { first, end: Math.max(end, first + 1), stride: 1 };
+// Whole columns of cells, one after another, at pairs of north and east index.
+async function columnsOf(array, pairs) {
+  const layers = array.shape[2];
+  const values = new Float32Array(pairs.length * layers);
+  for (const [n, pair] of pairs.entries()) {
+    const spans = [...pair.map((first) => ({ first, end: first + 1, stride: 1 })), { first: 0, end: layers, stride: 1 }];
+    values.set(await blockMeans(array, spans), n * layers);
+  }
+  return values;
 }
 
-// A grid's arrays within a box of three intervals, as at most `most` blocks. The axis with most cells is merged first.
-async function gridWithin(grid, box, most) {
-  const spans = grid.nodes.map((nodes, n) => cellsWithin(nodes, box[n]));
-  const blocks = () => spans.map(({ first, end, stride }) => Math.ceil((end - first) / stride));
-  while (blocks().reduce((a, b) => a * b) > most) spans[blocks().indexOf(Math.max(...blocks()))].stride++;
-  const nodes = spans.map(({ first, end, stride }, n) =>
-    grid.nodes[n].filter((_, m) => m === end || (m >= first && m < end && (m - first) % stride === 0)));
-  const parts = await Promise.all(grid.parts.map((array) => blockMeans(array, [spans[1], spans[0], spans[2]])));
-  return { nodes, parts, merged: spans.map(({ stride }, n) => stride * grid.merged[n]) };
+// For each pixel the index of its nearest station within `reach`, or -1. Positions are in pixels.
+// Each station claims the pixel it lies in, or the nearest on the border; sweeps then pass the claims to neighbours.
+function nearestStations(x, y, columns, rows, reach) {
+  const owners = new Int32Array(columns * rows).fill(-1);
+  const squares = new Float64Array(columns * rows).fill(Infinity);
+  const claim = (station, column, row) => {
+    const square = (x[station] - column) ** 2 + (y[station] - row) ** 2;
+    const pixel = row * columns + column;
+    if (square < squares[pixel]) (squares[pixel] = square), (owners[pixel] = station);
+  };
+  for (let n = 0; n < x.length; n++) {
+    claim(n, Math.min(Math.max(Math.round(x[n]), 0), columns - 1), Math.min(Math.max(Math.round(y[n]), 0), rows - 1));
+  }
+  for (const [right, up] of [[1, 1], [-1, -1], [-1, 1], [1, -1]]) {
+    for (let j = 0, row = up > 0 ? 0 : rows - 1; j < rows; j++, row += up) {
+      for (let i = 0, column = right > 0 ? 0 : columns - 1; i < columns; i++, column += right) {
+        const pixel = row * columns + column;
+        if (i && owners[pixel - right] >= 0) claim(owners[pixel - right], column, row);
+        if (j && owners[pixel - up * columns] >= 0) claim(owners[pixel - up * columns], column, row);
+      }
+    }
+  }
+  return owners.map((station, pixel) => (squares[pixel] <= reach ** 2 ? station : -1));
 }
 
-const cellIndex = (nodes, [i, j, k]) => (j * (nodes[0].length - 1) + i) * (nodes[2].length - 1) + k;
+// Each layer's value at the pixels whose centres are `x` and `y`, and the stations among them if there are at most `most`.
+async function rasterOf(map, x, y, most) {
+  const [east, north, ...layers] = await (map.columns ??= Promise.all(map.tiled.map(wholeArray)));
+  const [pixel, left, bottom] = [x[1] - x[0], x[0] - map.origin[0], y[0] - map.origin[1]];
+  const [across, up] = [east.map((place) => (place - left) / pixel), north.map((place) => (place - bottom) / pixel)];
+  const stations = [];
+  for (let n = 0; n < east.length && stations.length <= most; n++) {
+    if (across[n] > -1 && across[n] < x.length && up[n] > -1 && up[n] < y.length) stations.push([map.origin[0] + east[n], map.origin[1] + north[n]]);
+  }
+  const owners = nearestStations(across, up, x.length, y.length, Math.max(map.reach / pixel, 1));
+  return { layers: layers.map((values) => Float32Array.from(owners, (n) => values[n] ?? NaN)), stations: stations.length > most ? [] : stations };
+}

@@ -1,101 +1,131 @@
-// The isosurface, of the core or of the part that the plan shows.
-const MOST_IN_ISOSURFACE = 120_000;
+// The 3-D view of the area that the plan shows: an isosurface, or the cells themselves with a part cut away.
+const MOST_IN_VOLUME = 250_000;
 const MOST_VECTOR_CELLS = 30_000;
-const MOST_CONES = 600;
+const MOST_CONES = 400;
+const LIGHTING = { ambient: 0.7, diffuse: 0.55, specular: 0.08, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+const LAMP = { x: -1e5, y: 1e5, z: 1e5 };
+// Each is given how far a cell lies east of, north of and above the place where the slices cross.
+const CUT_AWAYS = {
+  "South-east corner": ([east, north]) => east > 0 && north < 0,
+  "Corner above the plan": ([east, north, up]) => east > 0 && north < 0 && up > 0,
+  "Above the plan": ([, , up]) => up > 0,
+  "South of the section": ([, north]) => north < 0,
+  "East of the section": ([east]) => east > 0,
+  Nothing: () => false,
+};
 
-// WebGL works in float32, so the scene is drawn about the core's corner and its ticks are relabelled.
-function sceneAxis(n, origin, low, high) {
-  const rough = (high - low) / 4;
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
-  const ticks = [];
-  for (let tick = Math.ceil(low / step) * step; tick <= high; tick += step) ticks.push(+tick.toPrecision(12));
-  return { title: { text: AXES[n] }, range: [low - origin, high - origin], tickvals: ticks.map((tick) => tick - origin), ticktext: ticks.map(String) };
-}
-
-function cones(vectors, origin, cutOff) {
-  const places = vectors.nodes.map(centres);
-  let strong = [];
-  places[1].forEach((y, j) => places[0].forEach((x, i) => places[2].forEach((z, k) => {
-    const [u, v, w] = vectors.parts.map((part) => part[cellIndex(vectors.nodes, [i, j, k])]);
-    if (Math.hypot(u, v, w) >= cutOff) strong.push([x - origin[0], y - origin[1], z - origin[2], u, v, -w]);
-  })));
-  strong = strong.filter((_, n) => n % Math.ceil(strong.length / MOST_CONES) === 0);
-  const [x, y, z, u, v, w] = [0, 1, 2, 3, 4, 5].map((n) => strong.map((row) => row[n]));
-  return { type: "cone", x, y, z, u, v, w, sizemode: "scaled", sizeref: 1.2, anchor: "center", colorscale: scale(["#ff5a3c", "#ff5a3c"]), showscale: false, hoverinfo: "skip" };
-}
-
-// A border of zeros closes the bodies that reach the sides.
-function isosurfacePoints({ nodes, parts: [values] }, origin) {
-  const places = nodes.map((along, n) => [along[0], ...centres(along), along.at(-1)].map((place) => place - origin[n]));
-  const points = { x: [], y: [], z: [], value: [] };
-  for (let k = places[2].length - 1; k >= 0; k--) {
-    places[1].forEach((y, j) => places[0].forEach((x, i) => {
-      const inside = [i, j, k].every((index, n) => index > 0 && index < nodes[n].length);
-      points.x.push(x), points.y.push(y), points.z.push(places[2][k]);
-      points.value.push((inside && values[cellIndex(nodes, [i - 1, j - 1, k - 1])]) || 0);
-    }));
-  }
-  return points;
-}
-
-function groundSurface([east, north, heights], origin) {
-  return {
-    type: "surface", x: east.map((x) => x - origin[0]), y: north.map((y) => y - origin[1]),
-    z: heights.map((row) => row.map((z) => z - origin[2])), opacity: 0.3, showscale: false,
-    colorscale: scale(["#8c7a5b", "#d9cfb4"]), hoverinfo: "skip",
-  };
-}
-
-function sceneOf(nodes, origin) {
-  const limits = nodes.map(ends);
-  const sides = limits.map(([low, high]) => high - low);
-  const [x, y, z] = sides.map((side) => (1.6 * side) / Math.max(...sides));
-  const [xaxis, yaxis, zaxis] = limits.map((ends, n) => sceneAxis(n, origin[n], ...ends));
-  return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z }, camera: { eye: { x: 1, y: -2.1 - z, z: 0.9 + z / 3 }, center: { x: 0, y: 0, z: -0.2 } } };
-}
-
-function drawVolume(model, planBox) {
-  let shown;
-  const cutOff = (step) => ((shown?.peak ?? 0) * (step + 1)) / 50;
-
-  async function load() {
-    const [box, cells] = [planBox(), model.cells];
-    const grid = await gridWithin(cells, box, MOST_IN_ISOSURFACE);
-    const origin = grid.nodes.map((along) => along[0]);
-    const points = isosurfacePoints(grid, origin);
-    const peak = Math.min(points.value.reduce((a, b) => Math.max(a, b)), model.isShare ? 1 : model.range[1]) || 1;
-    shown = { cells, origin, points, peak, vectors: model.vectors && (await gridWithin(model.vectors, box, MOST_VECTOR_CELLS)) };
-    element.layout.title.subtitle = { text: detail(grid.merged) };
-    Object.assign(element.layout, { scene: sceneOf(grid.nodes, origin), uirevision: String(box) });
-    cut.show(cut.step());
-  }
-
-  async function traces() {
-    while (shown?.cells !== model.cells) await load();
-    const { origin, points, peak, vectors } = shown;
-    const level = cutOff(cut.step());
-    const isosurface = {
-      type: "isosurface", ...points, isomin: level, isomax: level * 1.0001, surface: { count: 1 },
-      caps: { x: { show: false }, y: { show: false }, z: { show: false } }, flatshading: false,
-      cmin: (model.range[0] * peak) / model.range[1], cmax: peak, colorscale: model.isShare ? SHARES : modelColours(model), showscale: false,
-      opacity: model.vectors || model.drilling ? 0.35 : 1, hoverinfo: "skip",
-      lighting: { ambient: 0.55, diffuse: 0.8, specular: 0.1, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
+// WebGL works in float32, so the scene is drawn about its corner and its ticks are relabelled.
+function sceneOf(box, origin) {
+  const sides = box.map(([low, high]) => high - low);
+  const [x, y, z] = sides.map((side) => (2 * side) / Math.max(...sides));
+  const [xaxis, yaxis, zaxis] = box.map(([low, high], n) => {
+    const ticks = roundTicks(low, high, n < 2 ? 5 : 4);
+    return {
+      title: { text: AXES[n] }, range: [low - origin[n], high - origin[n]], showspikes: false, zeroline: false, gridcolor: "#d5dbe3",
+      tickvals: ticks.map((tick) => tick - origin[n]), ticktext: ticks.map(String), tickfont: { size: 11 },
     };
-    const holes = model.drilling ? holesInScene(model, origin, model.isShare ? model.range[1] : peak) : [];
-    return [isosurface, groundSurface(model.ground, origin), ...holes, ...(vectors ? [cones(vectors, origin, level)] : [])];
-  }
+  });
+  return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z } };
+}
 
-  const panel = document.getElementById("volume");
-  const layout = { margin: { l: 0, r: 0, t: 50, b: 0 } };
-  const element = plot(panel, "Isosurface under the topography; drag to rotate", traces, layout, "plot tall");
-  const redraw = queued(async () => Plotly.react(element, await traces(), element.layout));
-  const cut = slider(panel, "Cut-off", "cut-off", 49, 19, (step) => `${cutOff(step).toPrecision(3)}${model.isShare ? "" : " SI"}`, redraw);
-  // An isosurface takes too long to redraw at every zoom of the plan.
-  const onclick = () => {
-    shown = undefined;
-    redraw();
+function cameraAt(bearing, { x, y, z }) {
+  const [away, angle] = [0.6 * Math.hypot(x, y) + 0.8 * z + 0.55, (bearing * Math.PI) / 180];
+  return { eye: { x: away * Math.sin(angle), y: away * Math.cos(angle), z: 0.42 * away }, center: { x: 0, y: 0, z: -0.3 }, up: { x: 0, y: 0, z: 1 } };
+}
+
+const coordinates = (points, origin) => Object.fromEntries([..."xyz"].map((name, n) => [name, points.map((point) => point && point[n] - origin[n])]));
+const plainMesh = (mesh, color, opacity, name) => ({ type: "mesh3d", ...mesh, color, opacity, name, lighting: LIGHTING, lightposition: LAMP, hoverinfo: "skip" });
+
+function eachCell(nodes, value) {
+  const [east, north, up] = nodes.map(centres);
+  const found = [];
+  for (const y of north) for (const x of east) for (const z of up) found.push(value([x, y, z], found.length));
+  return found;
+}
+
+async function cones({ vectors }, { box, origin, level }) {
+  const { nodes, parts } = await gridWithin(vectors, box, MOST_VECTOR_CELLS);
+  const strong = eachCell(nodes, (place, n) => [...place, parts[0][n], parts[1][n], -parts[2][n]]).filter((cell) => Math.hypot(...cell.slice(3)) >= level);
+  const kept = strong.filter((_, n) => n % Math.ceil(strong.length / MOST_CONES) === 0);
+  const [u, v, w] = [3, 4, 5].map((n) => kept.map((cell) => cell[n]));
+  const colorscale = scale([GEOLOGY.arrow, GEOLOGY.arrow]);
+  return [{ type: "cone", ...coordinates(kept, origin), u, v, w, sizemode: "scaled", sizeref: 1.2, anchor: "center", colorscale, showscale: false, hoverinfo: "skip" }];
+}
+
+function holesInScene({ drilling: { paths, places, marks } }, { origin, colours, unit }) {
+  const marker = unit === "SI" ? { color: marks.logged.map(colours.shade), cmin: colours.min, cmax: colours.max, colorscale: colours.colorscale } : { color: "#444" };
+  return [
+    { type: "scatter3d", ...coordinates(paths.flatMap((path) => [...path, null]), origin), mode: "lines", line: { color: "#333", width: 3 }, hoverinfo: "skip" },
+    { type: "scatter3d", ...coordinates(places, origin), mode: "markers", marker: { ...marker, size: 3 }, customdata: marks.logged, hovertemplate: "logged: %{customdata:.3~g} SI<extra></extra>" },
+  ];
+}
+
+const IN_SCENE = {
+  ground: ({ ground: [east, north, heights] }, { origin }) => [{
+    type: "surface", x: east.map((x) => x - origin[0]), y: north.map((y) => y - origin[1]), z: heights.map((row) => row.map((z) => z - origin[2])),
+    opacity: 0.3, showscale: false, colorscale: scale(["#8c9a6b", "#d9cfb4"]), hoverinfo: "skip",
+    contours: { x: { highlight: false }, y: { highlight: false }, z: { highlight: false } },
+  }],
+  stations: ({ stations }, { origin }) =>
+    [{ type: "scatter3d", ...coordinates(stations.places, origin), mode: "markers", marker: { size: 1.2, color: "#333" }, hoverinfo: "skip" }],
+  async truth({ truth }, { box, origin }) {
+    const grid = await gridWithin(truth.cells, box, MOST_IN_VOLUME);
+    return [plainMesh(cellFaces(grid, grid.parts[0].map((value) => value > truth.level), origin).mesh, GEOLOGY.truth, 0.18, "true bodies")];
+  },
+  wireframes: ({ wireframes }, { origin }) => wireframes.map(({ vertices, triangles }) => {
+    const [i, j, k] = [0, 1, 2].map((n) => triangles.map((corners) => corners[n]));
+    return plainMesh({ ...coordinates(vertices, origin), i, j, k }, GEOLOGY.wireframe, 0.22, "wireframe");
+  }),
+  vectors: cones,
+  drilling: holesInScene,
+};
+
+// The isosurface has one bright colour, as the palette's at a low cut-off would hide its shape.
+function body(pane, grid, shown) {
+  const [{ volume, place }, { origin, level, colours, unit }] = [pane.state, shown];
+  if (volume.mode === "Isosurface") {
+    const { vectors, drilling } = pane.visible();
+    return plainMesh(isosurface(grid, level, origin), "#f2b134", vectors || drilling ? 0.45 : 1, "isosurface");
+  }
+  const away = CUT_AWAYS[volume.cutAway];
+  const held = eachCell(grid.nodes, (centre, n) => grid.parts[0][n] >= (level || -Infinity) && !away(centre.map((at, m) => at - place[m])));
+  const { mesh, faces } = cellFaces(grid, held, origin);
+  return {
+    type: "mesh3d", ...mesh, name: "cells", intensity: faces.map(colours.shade), intensitymode: "cell", flatshading: true, lightposition: LAMP,
+    lighting: { ...LIGHTING, ambient: 0.85, diffuse: 0.35 },
+    cmin: colours.min, cmax: colours.max, colorscale: colours.colorscale, colorbar: { ...colours.colorbar, len: 0.6 },
+    text: faces.map((value) => `${figures(value, 4)} ${asText(unit)}`), hoverinfo: "text",
   };
-  model.redraws.push(() => shown?.cells === model.cells || redraw());
-  child(panel, "button", { id: "follow-plan", textContent: "Show the area that the plan shows", onclick });
+}
+
+function drawVolume(parent, pane) {
+  const { state } = pane;
+  let [loaded, bearing] = [{}];
+  const figure = new Figure(parent, "3-D view", { margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, scene: {} }, async (figure) => {
+    const [layer, area, model] = [pane.layer(), state.area, pane.visible()];
+    const box = boxUnder(pane.model, area);
+    if (loaded.cells !== layer.cells || loaded.area !== area) loaded = { cells: layer.cells, area, grid: await gridWithin(layer.cells, box, MOST_IN_VOLUME) };
+    const { grid } = loaded;
+    const limits = grid.nodes.map((nodes, n) => [Math.min(ends(nodes)[0], box[n][0]), Math.max(ends(nodes)[1], box[n][1])]);
+    const origin = limits.map(([low]) => low);
+    const shown = { box, origin, level: pane.cutOff(), colours: pane.colouring(), unit: layer.unit };
+    const traces = [body(pane, grid, shown)];
+    for (const [key, draw] of Object.entries(IN_SCENE)) if (model[key]) traces.push(...(await draw(model, shown)));
+    const scene = sceneOf(limits, origin);
+    const camera = bearing === state.volume.bearing ? figure.layout.scene.camera : cameraAt((bearing = state.volume.bearing), scene.aspectratio);
+    figure.layout.scene = { ...scene, camera };
+    figure.title = state.volume.mode === "Isosurface" ? `Isosurface at ${figures(shown.level)} ${layer.unit}` : "Cells";
+    figure.detail = `${traces[0].x.length ? detail(grid.merged) : "no cell here reaches the cut-off"}; drag to turn`;
+    return traces;
+  }, { size: "scene" });
+  // It takes too long to follow every step of a slider or a zoom.
+  let timer;
+  const soon = () => working(async () => {
+    const mine = (timer = {});
+    await new Promise((resume) => setTimeout(resume, 250));
+    if (timer === mine) await figure.redraw();
+  });
+  pane.on(["look", "area"], soon);
+  pane.on(["volume"], figure.redraw);
+  pane.on(["place-0", "place-1", "place-2"], () => state.volume.mode === "Isosurface" || soon());
 }
