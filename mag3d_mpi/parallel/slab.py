@@ -12,18 +12,18 @@ from .threads import shares
 class Slab:
     """This rank's planes of the mesh. Its arrays end in the axes (planes, east, down).
 
-    With more ranks than planes, the last ranks hold none.
+    With more ranks than planes, the last ranks hold none. `bounds` gives the ranks other shares than even ones.
     """
 
-    def __init__(self, comm: Communicator, mesh: Mesh) -> None:
+    def __init__(self, comm: Communicator, mesh: Mesh, bounds: list[int] | None = None) -> None:
         self.comm, self.mesh = comm, mesh
-        self._bounds = shares(len(mesh.north), comm.size)
+        self.bounds = bounds or shares(len(mesh.north), comm.size)
         self.planes = self._planes_of(comm.rank)
         self.shape = (self.planes.stop - self.planes.start, *mesh.shape[1:])
         self.size = self.shape[0] * self.shape[1] * self.shape[2]
 
     def _planes_of(self, rank: int) -> slice:
-        return slice(self._bounds[rank], self._bounds[rank + 1])
+        return slice(self.bounds[rank], self.bounds[rank + 1])
 
     def scatter(self, whole: Array | None) -> Array:
         """Each rank's part of an array that rank 0 holds. One that is uniform along north stays so."""

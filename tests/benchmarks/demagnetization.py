@@ -50,15 +50,16 @@ def forward():
     mesh, survey, model = cube(1.0)
     terrain, comm = Terrain.of(mesh), Communicator(1)
     operator = DemagEngine(comm, MatrixHeader(terrain, survey, 1, Compression())).open()
-    magnetize, cells = magnetizer(operator.slab, terrain, survey.field), terrain.by_component(model)
-    vectors = magnetize(cells).vectors.astype(float)
-    product = timed(lambda: operator.matvec(vectors), 20)[0]
-    solve = timed(lambda: operator.matvec(magnetize(cells).vectors), 5)[0]
-    whole = timed(lambda: mag.forward(mesh, survey, model, demag=True, threads=1), 3)[0]
-    print(
-        f"  {mesh}, 1 SI: a linear vector product {product * 1e3:.1f} ms; the solve and its data {solve * 1e3:.0f} ms,"
-    )
-    print(f"  which is {solve / product:.1f} products (at most 30); with setting up and exact data {whole:.2f} s")
+    magnetize, block = magnetizer(operator.slab, terrain, survey.field), terrain.by_component(model)
+    models = {"a block of 1 SI": block, "every cell from 0 to 1 SI": np.random.default_rng(0).random(block.shape)}
+    vectors, seconds = magnetize(block).vectors.astype(float), []
+    for _ in range(9):  # in turn, so that all meet the same machine, and no solve finds its merged mesh made
+        solves = [timed(lambda: operator.matvec(magnetize(cells).vectors))[0] for cells in models.values()]  # noqa: B023
+        seconds.append([timed(lambda: operator.matvec(vectors), 5)[0], *solves])
+    product, *solves = np.median(seconds, axis=0)
+    print(f"  {mesh}: a linear vector product {product * 1e3:.1f} ms")
+    for name, solve in zip(models, solves):
+        print(f"  {name}: the solve and its data {solve * 1e3:.0f} ms, or {solve / product:.1f} products (at most 30)")
 
 
 def inversion(name="smooth", **options):

@@ -3,8 +3,10 @@ import pytest
 import truth
 
 import mag3d_mpi as mag
+from mag3d_mpi.engines.fast import twogrid
 from mag3d_mpi.engines.fast.internal import InternalField, InternalLayout
 from mag3d_mpi.engines.fast.magnetization import Magnetization
+from mag3d_mpi.engines.fast.merged import Merged, cuts_around
 from mag3d_mpi.parallel.communicator import Communicator
 from mag3d_mpi.parallel.slab import Slab
 from mag3d_mpi.terrain import Terrain
@@ -69,3 +71,59 @@ def test_both_solves_agree_with_a_dense_one(tensor, least, most):
     for solve, matrix in (rock.field_in, one - tensor * k), (rock.with_remanence, one - k[:, None] * tensor):
         expected = np.linalg.solve(matrix, given.ravel())
         assert truth.distance(ROOTS * solve(given, 1e-5).ravel(), ROOTS * expected) < 1e-4
+
+
+def test_the_merged_mesh_has_the_same_field_between_models_uniform_in_its_cells():
+    strong = np.zeros(MESH.shape, bool)
+    strong[0, 4, 2] = True
+    slab = Slab(Communicator(1), MESH)
+    cuts = cuts_around(slab, strong)
+    assert cuts == ((0, 1, 2, 4), (0, 2, 4, 5), (0, 2, 3, 4, 5))
+    merged, spread = Merged(slab, cuts), np.zeros((3, *MESH.shape), np.float32)
+    vectors = np.random.default_rng(0).normal(size=(3, *merged.slab.shape)).astype(np.float32)
+    merged.add_to(spread, vectors)
+    means = merged.means(product(field_of(MESH), spread).astype(np.float32))
+    assert truth.distance(product(field_of(merged.slab.mesh), vectors), means) < 2e-3
+
+
+@pytest.fixture(scope="module")
+def wide():
+    widths = [90, 40, *[20] * 36, 35, 70]
+    return field_of(mag.Mesh((0, 0, 0), widths, widths[::-1], [10] * 15 + [30]))
+
+
+def compact(field, value):
+    """A strong body in rock that is barely weak."""
+    random = np.random.default_rng(0)
+    values = 0.049 * random.random(field.slab.shape).round()
+    values[17:21, 10:13, 2:9] = value * random.random((4, 3, 7))
+    return values, random.normal(1, 1, (3, *values.shape))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "products"), [(10, 2e-2, 0), (10, 1e-3, 1), (100, 1e-5, 3), (-0.5, 1e-5, 3)]
+)
+def test_a_compact_body_takes_few_products_on_the_whole_mesh(wide, value, error, products, monkeypatch):
+    (values, given), used, call = compact(wide, value), [], InternalField.__call__
+    rock, whole = twogrid.Rocks(wide)(values), Magnetization(wide, values)
+    expected = whole.field_in(given, 1e-7), whole.with_remanence(given, 1e-7)
+    monkeypatch.setattr(InternalField, "__call__", lambda field: used.append(field) or call(field))
+    for found, exact in zip((rock.field_in(given, error), rock.with_remanence(given, error)), expected):
+        assert truth.distance(found, exact) < 1.5 * error
+    assert used.count(wide) <= 2 * products < 2 * whole.products(error)
+
+
+def test_the_solves_on_the_merged_mesh_are_each_others_transposes(wide):
+    values, first = compact(wide, 10)
+    rock, volumes = twogrid.Rocks(wide)(values), wide.slab.mesh.volumes()
+    second = np.random.default_rng(1).normal(size=first.shape)
+    left, right = rock.field_in(first, 2e-2) - first, rock.with_remanence(second, 2e-2) - second
+    assert np.vdot(left * volumes, second) == pytest.approx(np.vdot(first * volumes, right), rel=2e-3)
+
+
+def test_cycles_that_stall_give_way_to_the_whole_mesh(wide, monkeypatch):
+    values, given = compact(wide, 30)
+    monkeypatch.setattr(twogrid, "_WEAK", 29)
+    rock = twogrid.Rocks(wide)(values)
+    assert isinstance(rock, twogrid.TwoGrid)
+    assert truth.distance(rock.field_in(given, 1e-5), Magnetization(wide, values).field_in(given, 1e-7)) < 2e-5

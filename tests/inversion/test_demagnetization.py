@@ -215,6 +215,10 @@ def on_ranks(comm):
     for mesh in jobs.small_mesh(9, 1, 5), jobs.small_mesh(3, 90, 4):
         survey, model = jobs.grid_survey(mesh, 4), 10 * np.random.default_rng(0).random(mesh.size) ** 4
         found.append(mag.forward(mesh, survey, model, topography=jobs.slope(mesh), demag=True, comm=comm))
+    for mesh in jobs.small_mesh(120, 1, 30), jobs.small_mesh(38, 37, 14):  # most of their cells merge
+        model = np.full(mesh.shape, 0.02)
+        model[1:5, 9:12, 2:6] = 10
+        found.append(mag.forward(mesh, jobs.grid_survey(mesh, 4), model, demag=True, comm=comm))
     survey = strong_survey()
     matrix = mag.build_sensitivity(MESH, survey, wavelet="FAST", comm=comm)
     return *found, mag.invert(matrix, survey, demag=True, beta=100).model
@@ -227,7 +231,7 @@ def test_any_number_of_ranks_gives_the_same():
     jobs.call(
         [jobs.BIN / "mpiexec", "-n", 4, sys.executable, "-c", script], env={"PYTHONPATH": os.pathsep.join(sys.path)}
     )
-    for found, expected, error in zip(np.load("rank3.npz").values(), on_ranks(None), (1e-4, 1e-4, 1e-2), strict=True):
+    for found, expected, error in zip(np.load("rank3.npz").values(), on_ranks(None), (*[1e-4] * 4, 1e-2), strict=True):
         assert truth.distance(found, expected) < error
 
 

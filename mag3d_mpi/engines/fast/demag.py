@@ -1,9 +1,8 @@
 """What self-demagnetization needs of the FAST sums, whichever engine the matrix has: their costs and their parts."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,10 +19,9 @@ from .engine import FastEngine
 
 if TYPE_CHECKING:
     from .internal import InternalLayout
-    from .magnetization import Magnetization
+    from .twogrid import Rocks
 
 _USUAL_PRODUCTS = 8  # with the cells' own field, in a product with J'J at 1 SI
-_GAUSSIAN = 8e-9  # seconds for a cell's share of a narrow Gaussian; the wide ones together cost about two
 _BETWEEN, _CACHED = 48, 2e6  # bytes between the passes: for a cell, and the least for a thread
 _SOLVES, _KEPT = 110, 190  # bytes a cell: of one solve, and of the solutions that an inversion holds besides
 
@@ -50,13 +48,11 @@ class Interactions:
     def _layout(self) -> "InternalLayout":
         from .internal import InternalLayout
 
-        layout = InternalLayout.over(self._terrain)
-        return replace(layout, width=self._comm.agree(layout.width))
+        return InternalLayout.of_cells(self._comm, self._terrain)
 
     @property
     def seconds(self) -> float:
-        """For one product, on one core of the benchmark machine."""
-        return _GAUSSIAN * (len(self._layout.narrow) + 2) * self._padded_cells
+        return self._layout.seconds
 
     @property
     def bytes(self) -> float:
@@ -64,13 +60,13 @@ class Interactions:
         grids = sum(
             np.prod([*map(len, level.targets[:2]), whole_lanes(len(level.targets[2]))]) for level in self._layout.levels
         )
-        return 4 * (6 * self._padded_cells + 4 * float(grids)) + _SOLVES * self._terrain.mesh.size
+        return 4 * (6 * self._layout.padded_cells + 4 * float(grids)) + _SOLVES * self._terrain.mesh.size
 
     @property
     def bytes_each(self) -> float:
         """More on each rank: its halo, and the planes that each Gaussian keeps between its passes."""
         planes, threads = len(self._terrain.mesh.north), self._comm.team.threads
-        plane = _BETWEEN * self._padded_cells / planes
+        plane = _BETWEEN * self._layout.padded_cells / planes
         kept = min(max(_CACHED, 8 * plane) * threads, math.ceil(planes / self._comm.size) * plane)
         return 3 * self.halo_bytes + (len(self._layout.narrow) + 3) * kept
 
@@ -79,20 +75,14 @@ class Interactions:
         """Of the planes beyond a slab that its narrow Gaussians reach."""
         layout, north = self._layout, self._terrain.mesh.north
         planes = min(2 * layout.precision.reach * layout.narrow[0][0] / north.min() + 2, len(north))
-        return float(12 * planes * self._padded_cells / len(north))
+        return float(12 * planes * self._layout.padded_cells / len(north))
 
-    @property
-    def _padded_cells(self) -> int:
-        north, east, down = self._terrain.mesh.shape
-        return north * east * whole_lanes(down)
-
-    def open(self) -> Callable[[Array], "Magnetization"]:
-        """Gives the solver for this rank's slab of any susceptibility model."""
+    def open(self) -> "Rocks":
         from .internal import InternalField
-        from .magnetization import Magnetization
+        from .twogrid import Rocks
 
         prepare_kernels(self._comm)
-        return partial(Magnetization, InternalField(Slab(self._comm, self._terrain.mesh), self._layout))
+        return Rocks(InternalField(Slab(self._comm, self._terrain.mesh), self._layout))
 
 
 class DemagEngine(FastEngine):

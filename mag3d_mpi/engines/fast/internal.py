@@ -7,13 +7,14 @@ eigenvalues from -1 to 0.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...compiled.arrays import aligned_zeros, whole_lanes
 from ...mesh import Array
+from ...parallel.communicator import Communicator
 from ...parallel.halo import Exchange, Halo
 from ...parallel.slab import Slab
 from ...terrain import Terrain
@@ -27,6 +28,7 @@ _PRECISION = Precision(1, 0.6, 4.5, 5e-3)
 _RATIO = 1.75  # of neighbouring widths; the eigenvalues then ripple by about 0.2%
 _NARROWEST, _STAND_INS = 0.5, 2  # from this share of the smallest cell side down, so many Gaussians stand for all
 _GRID_SHARE, _SMALL_GRID = 1.0, 4096  # nodes for each cell, and in all, that level 0 may have
+_GAUSSIAN, _CALL = 13e-9, 40e-6  # seconds for a narrow Gaussian: a cell, and besides. The wide ones cost about two.
 
 # A part of the tensor: the field's component, the source's, and the derivatives north, east and down.
 Term = tuple[int, int, list[int]]
@@ -52,6 +54,22 @@ class InternalLayout(Layout):
         while math.prod(len(splines.covering(0, side, _PRECISION.step * width)) for side in extent) > most:
             width *= _RATIO
         return cls(Geometry(terrain, np.array([np.zeros(3), extent])), 3, _PRECISION, width)
+
+    @classmethod
+    def of_cells(cls, comm: Communicator, terrain: Terrain) -> "InternalLayout":
+        """As rank 0 finds it."""
+        layout = cls.over(terrain)
+        return replace(layout, width=comm.agree(layout.width))
+
+    @property
+    def padded_cells(self) -> int:
+        north, east, down = self.geometry.terrain.mesh.shape
+        return north * east * whole_lanes(down)
+
+    @property
+    def seconds(self) -> float:
+        """For one product, on one core of the benchmark machine."""
+        return (_CALL + _GAUSSIAN * self.padded_cells) * (len(self.narrow) + 2)
 
     @cached_property
     def narrow(self) -> list[tuple[float, float]]:
@@ -92,7 +110,7 @@ class InternalField:
     def __init__(self, slab: Slab, layout: InternalLayout) -> None:
         (planes, east, down), comm, reach = slab.shape, slab.comm, layout.precision.reach
         nodes, own = layout.geometry.nodes, range(slab.planes.start, slab.planes.stop)
-        self.slab = slab
+        self.slab, self.layout = slab, layout
         factors = [
             [splines.between_cells(x, cells, width, reach) for x, cells in zip(nodes, (own, range(east), range(down)))]
             for width, _ in (layout.narrow if own else [])

@@ -32,8 +32,8 @@ class Magnetization:
     """Of one susceptibility model, (planes, east, down). Vectors are (3, ...) in east, north and down."""
 
     def __init__(self, field: InternalField, susceptibility: Array) -> None:
-        self._field, self._values, comm = field, np.ascontiguousarray(susceptibility, np.float32), field.slab.comm
-        low, high = -comm.largest(-self._values.min(initial=0)), comm.largest(self._values.max(initial=0))
+        self.field, self.values, comm = field, np.ascontiguousarray(susceptibility, np.float32), field.slab.comm
+        low, high = -comm.largest(-self.values.min(initial=0)), comm.largest(self.values.max(initial=0))
         self._centre, self._radius = 1 + (1 + _MARGIN) * (high + low) / 2, (1 + _MARGIN) * (high - low) / 2
 
     def products(self, error: float) -> int:
@@ -42,26 +42,36 @@ class Magnetization:
 
     def field_in(self, applied: Array, error: float) -> Array:
         """H, where the applied field is this."""
-        return self._solve(applied, error, True)
+        return self.solve(applied, error, True)
 
     def with_remanence(self, remanence: Array, error: float) -> Array:
         """M, where this much of it is fixed and no field is applied."""
-        return self._solve(remanence, error, False)
+        return self.solve(remanence, error, False)
 
-    def _solve(self, given: Array, error: float, for_field: bool) -> Array:
-        field, shape, ratio = self._field, (3, *self._values.shape), self._radius / self._centre
-        given = np.array(np.broadcast_to(given, shape), np.float32, order="C")
-        last, before, weight = given * np.float32(1 / self._centre), np.zeros(shape, np.float32), 2.0
-        split = partial(field.slab.comm.team.split, count=shape[1], elements=given.size)
+    def vectors_of(self, given: Array) -> Array:
+        return np.require(np.broadcast_to(given, (3, *self.values.shape)), np.float32, ["C", "W"])
+
+    def solve(self, given: Array, error: float, for_field: bool) -> Array:
+        given, ratio = self.vectors_of(given), self._radius / self._centre
+        last, before, weight = given * np.float32(1 / self._centre), np.zeros_like(given), 2.0
         for _ in range(self.products(error)):
-            split(partial(_pack, last, self._values, for_field, field.cells))
-            field()
             weight = 1 / (1 - ratio**2 * weight / 4)
-            step = Iterates(given, last, before), self._values, for_field, field.fields, field.first
-            split(partial(_advance, *step, weight, 1 / self._centre))
+            self._step(Iterates(given, last, before), for_field, weight, 1 / self._centre)
             last, before = before, last
-            field.slab.comm.total()  # where the ranks obey a signal
         return last
+
+    def residual(self, given: Array, solution: Array, for_field: bool) -> Array:
+        stepped = np.zeros_like(given)
+        self._step(Iterates(given, solution, stepped), for_field, 1.0, 1.0)
+        return np.subtract(stepped, solution, out=stepped)
+
+    def _step(self, iterates: Iterates, for_field: bool, weight: float, length: float) -> None:
+        field, values = self.field, self.values
+        split = partial(field.slab.comm.team.split, count=len(values), elements=3 * values.size)
+        split(partial(_pack, iterates.last, values, for_field, field.cells))
+        field()
+        split(partial(_advance, iterates, values, for_field, field.fields, field.first, weight, length))
+        field.slab.comm.total()  # where the ranks obey a signal
 
 
 @kernel
