@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
 from ..mesh import Array, Mesh
 from ..terrain import Terrain, distinct_points
 from .choices import Choices
@@ -85,26 +84,27 @@ def _rows(points: Points, height: str) -> Array:
     return np.c_[points["east"], points["north"], points[height]]
 
 
-def _with_own_ground(points: Points, height: float | None) -> Points:
+def own_ground(points: Points, height: float | None) -> Array | None:
+    """Its elevation under the stations, if a survey tells it."""
     clearance = points.columns.get("radar", None if "l1" in points or points.inducing else height)
     if "ground" in points:
-        log.info("ground: from the topography column")
-        check_spikes(points, "ground", points["ground"])
-        return points.having(under=points["ground"])
-    if "elevation" in points and clearance is not None:
-        log.info("ground: from elevation less height above ground")
-        return points.having(under=points["elevation"] - clearance)
-    return points
+        return points["ground"]
+    return points["elevation"] - clearance if "elevation" in points and clearance is not None else None
+
+
+def _with_own_ground(points: Points, height: float | None) -> Points:
+    if (under := own_ground(points, height)) is None:
+        return points
+    log.info("ground: from %s", "the topography column" if "ground" in points else "elevation less height above ground")
+    if "ground" in points:
+        check_spikes(points, "ground", under)
+    return points.having(under=under)
 
 
 def _assumed_ground(surveys: list[Points], height: float | None) -> Ground:
     """UBC observations say nothing of the ground, so it is laid a little under those that are not down a hole."""
     from scipy.spatial import KDTree
 
-    if not all(points.inducing for points in surveys):
-        raise InputError(
-            "the ground's elevation is unknown; give --topo FILE or --ground ELEVATION, or name a ground column"
-        )
     stations = np.concatenate([_rows(points, "elevation") for points in surveys])
     stations = np.unique(stations, axis=0) if np.ptp(stations[:, 2]) else distinct_points(stations)
     # Ground is seldom steeper than one in two, and a hole is seldom flatter.
@@ -148,11 +148,7 @@ def _with_elevations(points: Points, height: float | None) -> Points:
             break
     if "elevation" not in points:
         clearance = points.columns.get("radar", height)
-        if clearance is None:
-            raise InputError(
-                f"{points.path}: the stations' elevation is unknown; "
-                "give --height, or name an elevation or radar column"
-            )
+        assert clearance is not None
         log.info("station elevations: the ground plus the height above it")
         points = points.having(elevation=np.round(points["under"] + clearance, 3))
     return points.without("radar", "ground")

@@ -18,6 +18,7 @@ from .choices import Choices
 from .design import Layering, design_mesh
 from .geography import Projection, field_of, igrf
 from .ground import find_ground, lifted
+from .needs import require_enough
 from .places import place
 from .points import Points
 
@@ -38,7 +39,9 @@ def import_survey(
     """`fits` says whether a job with these stations on that mesh can be run."""
     if len({points.amplitude for points in surveys}) > 1:
         raise InputError("found amplitude data in some files only, expected one kind of data in a job")
+    require_enough(surveys, topography, choices)
     projection, surveys, topography = place(surveys, topography, choices)
+    require_enough(surveys, topography, choices)  # a window or a mask may have left out the file that told
     ground, surveys = find_ground(surveys, topography, choices)
     for points in surveys:
         if "data" in points and "component" not in points and not choices.data_range:
@@ -130,12 +133,15 @@ def _inducing_field(
     if choices.field:
         field = choices.field
     elif not choices.date:
-        if len(stated) != 1:
-            found = "the files give different inducing fields" if stated else "the inducing field is unknown"
-            raise InputError(f"{found}; give --field INC DEC NT, or --date to take it from the IGRF")
+        if len(stated) > 1:
+            raise InputError(
+                "the files give different inducing fields; give --field INC DEC NT, or --date to take it from the IGRF"
+            )
         field, projection = stated.pop(), None  # a UBC file's declination is from grid north already
     elif not projection:
-        raise InputError("the IGRF needs the survey's place; give --crs, or name longitude and latitude columns")
+        raise InputError(
+            "the IGRF needs the survey's place; give --crs, as in EPSG:28354, or name longitude and latitude columns"
+        )
     else:
         # The main field is smooth, so a quadratic through a few places serves for all.
         low, high = stations.min(axis=0) - 100, stations.max(axis=0) + 100
@@ -184,7 +190,8 @@ def _anomalies(
     if choices.trend is not None and total_field:
         fitted = readings.trend(stations, data, choices.trend)
         data = data - fitted
-        log.info("removed a trend of degree %d, from %.4g to %.4g nT", choices.trend, fitted.min(), fitted.max())
+        size = f"from {fitted.min():.4g} to {fitted.max():.4g}" if choices.trend else f"a level of {fitted[0]:.4g}"
+        log.info("removed a trend of degree %d, %s nT", choices.trend, size)
     elif choices.trend is not None:
         log.warning("%s: --trend is for total-field data, and is not applied", points.path)
     elif total_field and not near_main:

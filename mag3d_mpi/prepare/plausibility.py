@@ -50,8 +50,9 @@ def check_spikes(points: Points, role: str, values: Array) -> None:
     if spikes.any():
         row = int(spikes.argmax())
         log.warning(
-            "%s: the %s %.10g is a spike, one of %d; if it is no reading, drop it with --dummy or remove its row",
+            "%s: the %s %.10g is a spike, one of %d; if it is no reading, drop it with %s, or remove its row",
             points.where(row), "datum" if role == "data" else role, values[row], spikes.sum(),
+            "--dummy or --data-range" if role == "data" else "--dummy",
         )  # fmt: skip
 
 
@@ -62,6 +63,12 @@ def check_base_level(points: Points, anomalies: Array) -> None:
             "%s: the data's base level is %.6g nT, far from zero for anomalies of about %.3g nT; "
             "--trend 0 removes it, or --units data=UNIT if they are not nT",
             points.path, level, high - low,
+        )  # fmt: skip
+    elif high < -max((high - low) / 2, 10):  # magnetic rock makes lows only beside its highs
+        log.warning(
+            "%s: nine tenths of the data lie below %.3g nT, which an inversion would put down to rock around the "
+            "survey; --trend 0 removes their base level of %.3g nT",
+            points.path, high, level,
         )  # fmt: skip
 
 

@@ -71,10 +71,6 @@ def require_readings(source: Source) -> Table | Grid | PointRows:
 def survey_points(source: Source, choices: Choices, has_ground: bool) -> Points:
     stated, source = Units.of(choices.units, "--units", "elevation"), require_readings(source)
     if isinstance(source, Grid):
-        if choices.height is None:
-            raise InputError(
-                f"{source.path}: a grid does not say how high it was flown; give --height above the ground"
-            )
         return _grid_outline(source, "data", stated, choices)
     if isinstance(source, PointRows):
         return _ubc_survey(source, stated, choices)

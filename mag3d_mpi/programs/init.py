@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 _ENGINES = {word.lower(): word for word in ENGINES} | {"wavelet": Compression.wavelet}
 _UPPER = 10.0  # SI
 _ROOM = 0.7  # of the free memory
+_LONG = 60  # seconds
 _UNRECORDED = "name", "out", "force", "keep_inversion"
 
 
@@ -76,18 +77,24 @@ def _write_job(options: Namespace) -> tuple[str, Forecast]:
         mesh, job.survey, job.topography, _inversion(options, mesh.east.min()), crs=job.crs, wavelet=engine
     )
     log.info(
-        "with %s, the job should take about %s and %s on this machine; for less, use larger cells (--cell %g makes "
-        "under a quarter as many), or take a part of the survey with --window",
+        "with %s, the job should take about %s and %s on this machine",
         "the FAST engine" if engine == FAST else f"{engine} wavelets", duration(cost.total_seconds),
-        size(cost.host_bytes()), 2 * mesh.east.min(),
+        size(cost.host_bytes()),
     )  # fmt: skip
-    if cost.host_bytes() > (free := host.available_memory()):
+    free = host.available_memory()
+    if cost.total_seconds > _LONG or cost.host_bytes() > _ROOM * free:
+        log.info(
+            "for less, use larger cells (--cell %g makes under a quarter as many), or take a part of the survey with "
+            "--window", 2 * mesh.east.min(),
+        )  # fmt: skip
+    if cost.host_bytes() > free:
         log.warning("this machine has only %s of memory free; `mag3d plan` gives the need on more hosts", size(free))
     controls = (options.out / f"{name}.inp" for name in folder.inversions)
     kept = [path for path in controls if options.keep_inversion and path.is_file()]
     for path in kept:
         carry_over(path, job.terrain)
-        log.info("kept %s, so --norms, --lower and --upper do not change it", path)
+        unused = [f"--{name}" for name in ("norms", "lower", "upper") if getattr(options, name)]
+        log.info("kept %s%s", path, f", which is not changed by {' or '.join(unused)}" * bool(unused))
     folder.write(options.out, options.force, [path.name for path in kept])
     return engine, cost
 

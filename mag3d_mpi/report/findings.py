@@ -73,8 +73,8 @@ def _about_the_fit(run: Run) -> list[str]:
         )
     if residuals is not None and (wild := int((abs(residuals) > 5 * max(residuals.std(), 1)).sum())):
         found.append(
-            f"Outliers: the residual is over five times the usual one at {wild} of the data. If they are bad "
-            "readings, drop them and run the job again."
+            f"Outliers: the residual is over five times the usual one at {wild} of the data. Lone ones may be "
+            "bad readings, to drop; a cluster is an anomaly that the model does not fit."
         )
     return found
 

@@ -7,25 +7,26 @@ from matplotlib.collections import LineCollection
 
 from ..mesh import Array
 from ..survey import spread_over
-from .run import Run
 from .views import BODY
 
-_MOST_STATIONS = 3000  # more would hide the model
+_MOST_STATIONS = 300_000
+_FULL_DOTS = 1000  # more stations share the ink of so many, so as not to hide the model
+_DOT, _LEAST_DOT = 2.5, 0.8  # points
 _UNSEEN = 0.01  # of a colour bar
 
 
 def draw_stations(axes: Any, places: Array, colour: str) -> None:
     """`places` are in the axes' own two coordinates."""
     shown = places[spread_over(len(places), _MOST_STATIONS)]
-    label = "stations" if len(shown) == len(places) else f"{len(shown):,} of the stations"
-    axes.plot(*shown.T, ".", color=colour, markersize=2.5, markeredgewidth=0, label=label, scalex=False, scaley=False)
+    size = _DOT * min((_FULL_DOTS / len(shown)) ** 0.5, 1)
+    style = {"color": colour, "markeredgewidth": 0, "scalex": False, "scaley": False}
+    opacity = float(np.clip((size / _LEAST_DOT) ** 2, 0.1, 1))
+    axes.plot(*shown.T, ".", markersize=max(size, _LEAST_DOT), alpha=opacity, rasterized=size < _DOT, **style)
+    axes.plot([], [], ".", markersize=_DOT, label="stations", **style)
 
 
-def stations_beside(run: Run, normal: int, index: int) -> Array:
-    """Those over a section's cells; failing any, the nearest."""
-    if run.survey is None:
-        return np.empty((0, 3))
-    stations, nodes = run.survey.stations, run.mesh.nodes[normal][index : index + 2]
+def stations_beside(stations: Array, nodes: Array, normal: int) -> Array:
+    """Those over a section whose cells lie between two nodes; failing any, the nearest."""
     off = abs(stations[:, normal] - nodes.mean())
     return np.asarray(stations[off <= off.min() + np.ptp(nodes) / 2])
 

@@ -154,7 +154,8 @@ def _landmarks(axes: Any, run: Run, cell: list[int], section: int, dots: str = "
     """The stations and the true bodies. A section grows upward to show those flown over it."""
     _, normal, across, up = _SECTIONS[section]
     if run.survey:
-        stations = run.survey.stations if normal == 2 else marks.stations_beside(run, normal, cell[normal])
+        faces = run.mesh.nodes[normal][cell[normal] :][:2]
+        stations = run.survey.stations if normal == 2 else marks.stations_beside(run.survey.stations, faces, normal)
         marks.draw_stations(axes, stations[:, [across, up]], dots)
         if normal != 2:
             bottom, top = axes.get_ylim()
@@ -184,8 +185,9 @@ def _mesh(run: Run, crossing: list[float] | None) -> Figure:
             if np.ptp(ground):
                 figure.colorbar(image, label="top of the ground cells (m)", location="bottom", shrink=0.6, aspect=35)
         else:
-            rock = np.where(_cut(run.terrain.ground(), cell, normal), 1, np.nan)
+            rock = _cut(run.terrain.ground(), cell, normal)
             axes.pcolormesh(x, y, rock, cmap=_ROCK, **lines, rasterized=True)
+            axes.pcolormesh(x, y, np.where(rock, np.nan, 1), cmap=ListedColormap(["w"]), rasterized=True)
             _in_metres(axes, across, up, f"{title} {mesh.centres[normal][cell[normal]]:.0f} m")
         _landmarks(axes, run, cell, section, "0.1")
     marks.draw_legend(figure)

@@ -76,6 +76,18 @@ def test_options_that_leave_no_job_are_refused(survey, words, message):
     assert not Path("job").exists()
 
 
+def test_all_that_a_grid_lacks_is_said_at_once():
+    Path("g.grd").write_bytes(deliveries.geosoft(NODES))
+    with pytest.raises(InputError, match=r"give --height.*\n.*--ground ELEVATION\n.*--date YYYY-MM-DD and --crs"):
+        init("g.grd")
+
+
+def test_data_that_are_nearly_all_negative_are_warned_of():
+    low = table("x,y,z,tmi", X, Y, Z, TMI - 250)
+    assert "nine tenths of the data lie below" in init(low, *FLAT).warned
+    assert not init(low, *FLAT, "--trend", 0).warned
+
+
 def test_a_kept_inversion_keeps_its_constraints_only_on_the_same_cells(survey):
     init(survey, *FLAT)
     own = Path(jobs.control("maginv3d", "job/maginv3d.inp", par="0.7 0.1 ! mine")).read_bytes()
