@@ -1,5 +1,6 @@
 """Reading a job for its pictures: its inputs, and its results so far."""
 
+import logging
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,6 +22,8 @@ from ..terrain import Terrain, column_centres, interpolate_surface
 from .job_files import SUFFIXES, JobFiles, same_stations
 from .settings import settings_of
 
+log = logging.getLogger(__name__)
+
 _MOST_TRIANGULATED = 30_000  # points of topography: more take seconds, and the nearest serves a picture as well
 _STAND_IN_CELLS = 20
 # The files with a value for each cell that are not an inversion's model: their names, and what they hold.
@@ -33,6 +36,10 @@ _OTHER_QUANTITIES = {
     r".*\.ind": "induced part (SI)",
     r".*\.rem": "remanent part (SI)",
 }
+
+
+class _NoMeshFits(InputError):
+    """As between the building of a new mesh's matrix and its first iteration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +140,13 @@ def read_run(
     files = JobFiles.of(folder, _program_of(Path(model)) or program if model else program, within)
     mesh_path, data_path = (files.required(Path(path)) if path else None for path in (mesh, observations))
     if model_path := Path(model) if model else files.latest_model():
-        return _results(files, mesh_path, data_path, files.required(model_path))
+        try:
+            return _results(files, mesh_path, data_path, files.required(model_path))
+        except _NoMeshFits:
+            if model or not files.built:
+                raise
+            log.info("%s is of an earlier mesh than the matrix, so only the inputs are shown", model_path)
+            return _inputs(files, None, data_path)
     return replace(
         _inputs(files, mesh_path, data_path), history=files.history, settings=settings_of(files, bool(files.history))
     )
@@ -200,7 +213,7 @@ def _results(files: JobFiles, mesh_path: Path | None, observations: Path | None,
     other = _quantity_named(path) or ("weight" if is_weight else "")
     columns = 3 if files.is_vector and not other else 1
     if not (mesh := read_mesh(mesh_path) if mesh_path else files.mesh_of(len(values) / columns)):
-        raise InputError(f"{files.folder}: found no mesh that fits {path.name}; name it with --mesh")
+        raise _NoMeshFits(f"{files.folder}: found no mesh that fits {path.name}; name it with --mesh")
     values = values if len(values) == mesh.size * columns else read_model(path, mesh, columns)
     air = AIR_WEIGHT if other in ("sensitivity", "weight") else files.control.air if files.control else AIR
     if np.isnan(model := _shaped(values, mesh, air)).all():

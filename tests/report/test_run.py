@@ -44,6 +44,13 @@ def test_inputs_are_read_as_they_stand_now_under_any_names(finished):
     assert read_run(finished).mesh.shape == MESH.shape
 
 
+def test_a_model_of_an_earlier_mesh_gives_way_once_the_matrix_is_rebuilt(finished):
+    mag.write_model("maginv3d.sus", np.ones(MESH.size + 12))
+    assert read_run(finished).model is read_run(finished).history is None
+    with pytest.raises(InputError, match="no mesh that fits"):
+        read_run(finished, model="maginv3d.sus")
+
+
 def test_a_large_topography_is_laid_by_its_nearest_points(monkeypatch):
     east, north = (axis.ravel() for axis in np.meshgrid(*(np.linspace(*ends[[0, -1]], 90) for ends in MESH.nodes[:2])))
     points = np.c_[east, north, 270 + 25 * np.sin(east / 60) * np.cos(north / 90)]
