@@ -22,7 +22,7 @@ def test_each_component_has_its_map_its_unit_and_its_misfit():
     run = read_run(Path())
     maps = views.data_maps(run)
     assert [(found.component, found.layers[0].unit) for found in maps] == list(zip(names, ["nT", *["nT/m"] * 4]))
-    assert "misfit 2.25" in maps[3].layers[2].title
+    assert [layer.unit for layer in maps[3].layers if "misfit 2.25" in layer.title] == ["deviations"]
     assert [[profile.unit for profile in hole] for hole in views.borehole_profiles(run).values()] == [
         ["nT"],
         ["nT/m"] * 4,
