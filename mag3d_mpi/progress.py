@@ -23,6 +23,8 @@ def size(count: float) -> str:
     for unit, name in (1e12, "TB"), (1e9, "GB"):
         if count >= unit:
             return f"{count / unit:.1f} {name}"
+    if count < 1e5:
+        return f"{count / 1e3:.0f} kB"
     return f"{count / 1e6:.{1 if count < 1e7 else 0}f} MB"
 
 

@@ -28,6 +28,22 @@ def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+
+
+@pytest.fixture
+def hostile():
+    return "</script><img src=x onerror=\"document.title='run'\"> $title"
+
+
 @pytest.fixture(scope="session")
 def _finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")

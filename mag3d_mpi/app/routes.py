@@ -99,7 +99,8 @@ def add_commands(app: Flask, workspace: Workspace, commands: Commands) -> None:
 
     @app.get("/api/status")
     def job_status() -> Response:
-        return reply(status(workspace, commands, workspace.job(request.args["job"])))
+        folder = workspace.job(request.args["job"], must_exist=False)
+        return reply(status(workspace, commands, folder) if folder.is_dir() else None)
 
     @app.post("/api/check")
     def check() -> Response:

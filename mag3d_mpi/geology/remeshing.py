@@ -1,15 +1,26 @@
 """Keeping an inversion's control file while its job gets new data and a new mesh."""
 
 import logging
-from contextlib import chdir, suppress
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from ..formats.atomic import replacing
+from ..formats.stored.init_record import read_init_record
+from ..formats.ubc.forms import Form
+from ..formats.ubc.mesh import read_mesh
+from ..prepare.folder import JobFolder, length_scales
 from ..terrain import Terrain
 from .job import OwnInversion, read_inversions, read_job_terrain
 
 log = logging.getLogger(__name__)
+
+_CHOICES = {
+    "pfweight": ("kind", "decay"),
+    "magsen3d": ("weights", "wavelet", "threshold", "diagnostics", "inside"),
+    "mvisen": ("wavelet", "threshold"),
+}
 
 
 def carry_over(control: Path, terrain: Terrain) -> None:
@@ -31,6 +42,29 @@ def carry_over(control: Path, terrain: Terrain) -> None:
             )
         if users:
             log.warning("%s: the mesh or its ground has changed, so make %s again for it", control, ", ".join(users))
+
+
+@contextmanager
+def keeping_choices(folder: Path, job: JobFolder, engine_given: bool) -> Iterator[None]:
+    """Around the writing of a job. What the user chose stays, and what was chosen for the old mesh follows the new."""
+    lines: dict[tuple[str, str], str] = {}
+    for program, names in _CHOICES.items():
+        with suppress(InputError):
+            form = Form.read(folder / f"{program}.inp", program)
+            lines |= {(program, name): form.value(name) for name in names if name in form.lines}
+    with suppress(InputError):
+        if Form.read(folder / "maginv3d.inp", "maginv3d").value("alphas") == length_scales(
+            read_mesh(folder / "mesh.msh").east.min()
+        ):
+            lines["maginv3d", "alphas"] = length_scales(job.mesh.east.min())
+    chosen_before = None
+    with suppress(InputError):
+        chosen_before = (read_init_record(folder) or {}).get("engine")
+    yield
+    for (program, name), value in lines.items():
+        is_stale = name == "wavelet" and (engine_given or value == chosen_before)
+        if (path := folder / f"{program}.inp").is_file() and not is_stale:
+            Form.read(path, program).save(name, value)
 
 
 def _has_terrain(own: OwnInversion, terrain: Terrain) -> bool:

@@ -23,6 +23,11 @@ log = logging.getLogger(__name__)
 _TRUE_MODELS = "true.sus", "true.fld"
 
 
+def length_scales(cell: float) -> str:
+    """Two cells suit any mesh, where the default alphas suit 50 m cells."""
+    return " ".join([f"{2 * cell:g}"] * 3)
+
+
 @dataclass(frozen=True, eq=False)
 class JobFolder:
     """`inversions` has, for maginv3d or mviinv or both, the control lines that differ from the template's."""

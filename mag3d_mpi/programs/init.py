@@ -4,7 +4,7 @@ import gc
 import logging
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from ..errors import InputError, needing
 from ..formats.grids.grid import Box
 from ..formats.recognition import open_source
 from ..formats.stored.init_record import write_init_record
-from ..geology.remeshing import carry_over
+from ..geology.remeshing import carry_over, keeping_choices
 from ..jobs.plan import Forecast, forecast
 from ..jobs.review import review_survey
 from ..mesh import Mesh
@@ -22,7 +22,7 @@ from ..parallel import host
 from ..parallel.communicator import Communicator
 from ..prepare.choices import Choices
 from ..prepare.columns import requests
-from ..prepare.folder import JobFolder
+from ..prepare.folder import JobFolder, length_scales
 from ..prepare.importing import Imported, import_survey
 from ..prepare.sources import survey_points, terrain_points
 from ..progress import duration, size
@@ -95,7 +95,8 @@ def _write_job(options: Namespace) -> tuple[str, Forecast]:
         carry_over(path, job.terrain)
         unused = [f"--{name}" for name in ("norms", "lower", "upper") if getattr(options, name)]
         log.info("kept %s%s", path, f", which is not changed by {' or '.join(unused)}" * bool(unused))
-    folder.write(options.out, options.force, [path.name for path in kept])
+    with keeping_choices(options.out, folder, options.engine != "auto") if kept else nullcontext():
+        folder.write(options.out, options.force, [path.name for path in kept])
     return engine, cost
 
 
@@ -161,8 +162,5 @@ def _inversion(options: Namespace, cell: float) -> dict[str, dict[str, str]]:
         lines |= {name: "VALUE" + f" {sign * upper:g}" * 3 for name, sign in (("lower", -1), ("upper", 1))}
         return {"mviinv": lines | {"mode": "2" if options.norms else "1"}}
     lines |= {"zeros": "null"} if options.norms else {}
-    # Length scales of two cells suit any mesh, where the default alphas suit 50 m cells.
-    return {
-        "maginv3d": lines
-        | {"lower": f"VALUE {options.lower:g}", "upper": f"VALUE {upper:g}", "alphas": " ".join([f"{2 * cell:g}"] * 3)}
-    }
+    bounds = {"lower": f"VALUE {options.lower:g}", "upper": f"VALUE {upper:g}"}
+    return {"maginv3d": lines | bounds | {"alphas": length_scales(cell)}}

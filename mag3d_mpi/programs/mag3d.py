@@ -34,7 +34,7 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("tables", nargs="+", type=Path, metavar="SURVEY", help="a table, grid or UBC observations; several are joined")
     add("--out", type=Path, default=Path("job"), help="the folder to write (default: job)")
     add("--force", action="store_true", help="overwrite input files already in that folder")
-    add("--keep-inversion", action="store_true", help="with --force, leave the inversion's control file as it is")
+    add("--keep-inversion", action="store_true", help="with --force, keep your settings in the control files")
     add(
         "--columns",
         nargs="+",

@@ -43,6 +43,8 @@ def findings(run: Run) -> list[str]:
     if run.model is None:
         return [_why_no_model(run)]
     found = _about_the_fit(run) + _about_bounds(run) + _about_structure(run)
+    if run.is_rebuilt:
+        found.insert(0, "The matrix is newer than this model, which may be drawn on another mesh; run the job again.")
     if not run.is_vector and not run.demag and (said := advice(np.nanmax(run.model))):
         found.append(f"Strong magnetization: {said}.")
     return found

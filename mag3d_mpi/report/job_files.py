@@ -12,6 +12,7 @@ import numpy as np
 
 from ..engines.header import FAST, MatrixHeader
 from ..errors import InputError
+from ..formats.stored.checkpoint import matrix_of
 from ..formats.stored.matrix import MatrixFile
 from ..formats.ubc.control import Control
 from ..formats.ubc.history import History, numbered_outputs, read_history
@@ -42,6 +43,7 @@ class Built(NamedTuple):
 
     header: MatrixHeader
     errors: Array | None
+    fingerprint: int
 
 
 @dataclass(frozen=True)
@@ -141,9 +143,17 @@ class JobFiles:
         def read(path: Path) -> Built:
             with closing(MatrixFile(path)) as matrix:
                 has_rows = matrix.header.compression.wavelet != FAST
-                return Built(matrix.header, matrix.reader.get("index/errors") if has_rows else None)
+                return Built(
+                    matrix.header, matrix.reader.get("index/errors") if has_rows else None, matrix.fingerprint()
+                )
 
         return self.first([self.control.matrix if self.control else None], read)
+
+    @property
+    def is_rebuilt(self) -> bool:
+        """Whether the matrix is another than the last run's."""
+        used = self.first([self.folder / f"{self.program}.chk"], matrix_of)
+        return bool(self.built and used not in (None, self.built.fingerprint))
 
     def numbered_models(self) -> dict[int, Path]:
         outputs = numbered_outputs(self.folder, self.program)

@@ -70,6 +70,7 @@ class Run:
     true_model: Array | None = None  # shaped like `values`
     other_quantity: str = ""  # what `model` holds if it is no inversion's model, such as weights
     has_mesh: bool = True  # if not, `mesh` only stands in for one, under the stations
+    is_rebuilt: bool = False  # whether the matrix, and so perhaps the mesh, is newer than the model
 
     @property
     def is_vector(self) -> bool:
@@ -228,7 +229,7 @@ def _results(files: JobFiles, mesh_path: Path | None, observations: Path | None,
         _job(files, terrain, survey or (predicted and predicted.with_data(None))),
         model_name=path.name, model=model, predicted=predicted.data if predicted else None, history=files.history,
     )  # fmt: skip
-    run = replace(run, settings=settings_of(files, True, run.iteration))
+    run = replace(run, settings=settings_of(files, True, run.iteration), is_rebuilt=files.is_rebuilt)
     if other:
         return replace(run, other_quantity=other, reference=None, lower=None, upper=None, true_model=None)
     name = f"sensitivity{'_z' * files.is_vector}.txt"

@@ -53,7 +53,7 @@ def summary(run: Run) -> list[tuple[str, str]]:
         low, high = _extremes(run.values)
         rows.append(("Model", f"{run.model_name}, {low:.3g} to {high:.3g} {run.unit}".strip()))
     if (residuals := run.residuals) is not None:
-        rows.append(("Misfit", f"{residuals @ residuals:.5g}, or {np.mean(residuals**2):.3g} per datum"))
+        rows.append(("Misfit", f"{residuals @ residuals:.5g}, or {np.mean(residuals**2):.2f} per datum"))
         if run.survey and (names := run.survey.components) is not None:
             each = (f"{name} {np.mean(residuals[names == name] ** 2):.2f}" for name in NAMES if name in names)
             rows.append(("Misfit per datum of each component", ", ".join(each)))

@@ -1,7 +1,7 @@
 """What the page and the printed plots both show, as plain arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -78,7 +78,8 @@ class DataMap:
             usual = np.median(lengths[lengths > 0])
             jumps = lengths > _LINE_JUMP * usual
             # Lines flown to and fro may join with no jump; the way before the join is against the way after it.
-            jumps[1:-1] |= (steps[:-2] * steps[2:]).sum(axis=1) < -0.5 * lengths[:-2] * lengths[2:]
+            turns = (steps[:-2] * steps[2:]).sum(axis=1) < -0.5 * lengths[:-2] * lengths[2:]
+            jumps[1:-1] |= turns & ~jumps[:-2] & ~jumps[2:]
             lines = [line for line in np.split(np.arange(len(self.plan)), np.flatnonzero(jumps) + 1) if len(line) > 1]
             if lines and np.median([len(line) for line in lines]) >= _LEAST_ON_LINE:
                 return lines
@@ -191,11 +192,15 @@ def _input_layers(run: Run, rows: Array, unit: str) -> list[Layer]:
     assert run.survey
 
     def spread(title: str, unit: str, values: Array) -> Layer:
-        low, high = np.quantile(values, (0.002, 0.998))
+        low, high = np.quantile(values, (share := 0.002 * (len(values) > 5000), 1 - share))
         slack = 0 if high - low > 1e-6 * abs(high) else 0.1 * abs(high) or 1
         return Layer(title, unit, values, float(high + slack), float(low - slack))
 
-    layers = [spread("Sensor elevation", "m", run.survey.stations[rows, 2])]
+    stations = run.survey.stations[rows]
+    layers = [spread("Sensor elevation", "m", stations[:, 2])]
+    if run.has_mesh:
+        ground = run.mesh.nodes[2][run.terrain.air_cells[run.mesh.columns_of(stations)[:2]]]
+        layers.append(replace(spread("Height", "m", stations[:, 2] - ground), note="above the ground's cells"))
     return layers + ([] if run.survey.deviations is None else [spread("Deviation", unit, run.survey.deviations[rows])])
 
 

@@ -14,6 +14,7 @@ from deliveries import FIELD, FLAT, GROUND, NODES, ROWS, TMI, X, Y, Z, changed, 
 import mag3d_mpi as mag
 from mag3d_mpi.errors import InputError
 from mag3d_mpi.formats.stored.init_record import read_init_record
+from mag3d_mpi.formats.ubc.forms import Form
 from mag3d_mpi.prepare.preview import ROLES, UNITS, preview
 from mag3d_mpi.prepare.units import factor
 from mag3d_mpi.terrain import Terrain
@@ -100,6 +101,21 @@ def test_a_kept_inversion_keeps_its_constraints_only_on_the_same_cells(survey):
     assert Path("job/maginv3d.inp").read_bytes() == own
     jobs.control("maginv3d", "job/maginv3d.inp", reference="mine.sus")
     assert "make mine.sus again" in init(survey, *FLAT, "--cell", 60, "--keep-inversion").warned
+
+
+def test_kept_choices_stay_and_those_made_for_the_old_mesh_follow_the_new(survey):
+    def form(program):
+        return Form.read(Path("job", f"{program}.inp"), program)
+
+    init(survey, *FLAT, "--cell", 40)
+    form("pfweight").save("decay", "2.5 10")
+    form("magsen3d").save("wavelet", "symm4")
+    init(survey, *FLAT, "--cell", 60, "--keep-inversion")
+    assert (form("pfweight").value("decay"), form("magsen3d").value("wavelet")) == ("2.5 10", "symm4")
+    assert form("maginv3d").value("alphas") == "120 120 120"
+    form("maginv3d").save("alphas", "120 120 30")
+    init(survey, *FLAT, "--cell", 50, "--keep-inversion", "--engine", "FAST")
+    assert (form("maginv3d").value("alphas"), form("magsen3d").value("wavelet")) == ("120 120 30", "FAST")
 
 
 def test_the_record_holds_the_options_given_the_forecast_and_what_was_said(survey):

@@ -12,11 +12,6 @@ MESH, SURVEY, TRUE = jobs.block_job()
 
 
 @pytest.fixture
-def hostile():
-    return "</script><img src=x onerror=\"document.title='run'\"> $title"
-
-
-@pytest.fixture
 def foreign(hostile):
     """A vector run as UBC would leave it: no matrix of ours, a hole, air, and the mesh one folder up."""
     hole = [(500_100, 7_000_100, z) for z in range(270, 170, -10)]

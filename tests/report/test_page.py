@@ -1,12 +1,13 @@
 """The report in a real browser."""
 
-import shutil
 from pathlib import Path
 
+import browsing
 import jobs
 import numpy as np
 import pytest
 import truth
+from browsing import PLOTS, drawn, settled, zoom
 from jobs import run
 from scipy.spatial import KDTree
 
@@ -15,56 +16,21 @@ from mag3d_mpi.report import page as writer
 from mag3d_mpi.report.run import read_run
 from mag3d_mpi.report.tiles import rounding_step, tiled
 
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
-
 MESH = jobs.small_mesh()
-PLOTS = "document.querySelectorAll('.js-plotly-plot')"
 PLAN, WEST_EAST, VOLUME, OBSERVED, PREDICTED = 0, 1, 3, 4, 5
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
 
 
 @pytest.fixture
 def opened(browser):
-    """Opens a page. An error fails the test, as does any request, whether sent or stopped by the page's policy."""
-    page, faults, wanted = browser.new_page(offline=True), [], ["data:", "blob:"]
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("request", lambda request: request.url.startswith(tuple(wanted)) or faults.append(request.url))
-    page.on("websocket", lambda socket: faults.append(socket.url))
+    with browsing.watched(browser, offline=True) as open_page:
 
-    def open_page(path):
-        wanted.append(Path(path).absolute().as_uri())
-        page.goto(wanted[-1])
-        page.wait_for_selector("body[data-drawn]", timeout=120_000)
-        assert page.get_attribute("body", "data-drawn") == "all", faults
-        return page
+        def open_report(path):
+            page = open_page(Path(path).absolute().as_uri())
+            page.wait_for_selector("body[data-drawn]")
+            assert page.get_attribute("body", "data-drawn") == "all"
+            return page
 
-    yield open_page
-    page.close()
-    assert not faults
-
-
-def settled(page, expression):
-    page.wait_for_selector("body:not([aria-busy=true])")
-    return page.evaluate(expression)
-
-
-def drawn(page, number):
-    """A heatmap's x, y and z."""
-    return [np.array(part, float) for part in settled(page, f"[...'xyz'].map(n => {PLOTS}[{number}].data[0][n])")]
-
-
-def zoom(page, number, east, north):
-    ranges = {"xaxis.range": list(east), "yaxis.range": list(north)}
-    page.evaluate(f"ranges => Plotly.relayout({PLOTS}[{number}], ranges).then(() => 0)", ranges)
+        yield open_report
 
 
 def test_the_page_draws_offline_its_sliders_move_and_users_text_stays_text(foreign, hostile, opened):
@@ -72,22 +38,33 @@ def test_the_page_draws_offline_its_sliders_move_and_users_text_stays_text(forei
     page = opened("inv/report.html")
     assert page.title() == "inv: magnetic inversion"
     assert hostile in page.text_content("#settings")
-    panels = "slices", "volume", "maps", "holes", "curves"
-    assert [page.locator(f"#{panel} .js-plotly-plot").count() for panel in panels] == [3, 1, 3, 1, 3]
+    panels = ".slices", ".volumes", "#maps", "#holes", "#curves"
+    assert [page.locator(f"{panel} .js-plotly-plot").count() for panel in panels] == [3, 1, 4, 1, 3]
     buttons = page.locator(".modebar-btn").evaluate_all("buttons => buttons.map(button => button.dataset.title)")
-    assert "Zoom" in buttons
+    assert {"Zoom", "Save as PNG"} <= set(buttons)
     assert not [title for title in buttons if "Share" in title]
 
     amplitude = np.linalg.norm(foreign, axis=1).reshape(MESH.shape)
-    for number, (normal, expected) in enumerate([(2, amplitude[..., 3]), (1, amplitude[3].T), (0, amplitude[:, 3].T)]):
-        page.locator(f"#slice-{normal}").fill("3")
+    for number, (normal, expected) in enumerate(
+        [(2, amplitude[1:-1, 1:-1, 3]), (1, amplitude[3, 1:-1].T), (0, amplitude[1:-1, 3].T)]
+    ):
+        page.locator(f"#slice-{normal}").fill("2" if normal == 2 else "3")  # that slider counts upward
         np.testing.assert_allclose(drawn(page, number)[2], expected, atol=1e-6)
-    page.locator("#cut-off").fill("24")
-    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].isomin") == pytest.approx(0.025, rel=0.02)
-    arrow = np.array(page.evaluate(f"['u', 'v', 'w'].map(part => {PLOTS}[{VOLUME}].data[2][part][0])"))
+    # Halfway from the block's value to its host's, the isosurface lies on the block's faces.
+    page.locator("#cut-off").fill("25")
+    surface = np.array(settled(page, f"[...'xyz'].map(n => {PLOTS}[{VOLUME}].data[0][n])"))
+    inside = np.nonzero(amplitude > 0.025)
+    sides = [
+        np.ptp(nodes[[cells.min(), cells.max() + 1]]) for nodes, cells in zip(MESH.nodes, np.array(inside)[[1, 0, 2]])
+    ]
+    np.testing.assert_allclose(np.ptp(surface, axis=1), sides, atol=0.5)
+    assert browsing.coloured_share(page.locator(".volumes .plot")) > 0.01
+    arrow = np.array(page.evaluate(f"['u', 'v', 'w'].map(part => {PLOTS}[{VOLUME}].data.at(-1)[part][0])"))
     np.testing.assert_allclose(arrow / np.linalg.norm(arrow), truth.unit(-30, 100) * (1, 1, -1), atol=1e-3)
-    page.locator("#colours").fill("20")
-    assert settled(page, f"{PLOTS}[{WEST_EAST}].data[0].zmax") == pytest.approx(0.005, rel=0.01)
+    browsing.enter(page, "#colours-to", "0.005")
+    assert settled(page, f"{PLOTS}[{WEST_EAST}].data[0].zmax") == 0.005
+    assert settled(page, f"{PLOTS}[{PLAN}].data[0].colorbar.ticktext.at(-1)") == "\N{GREATER-THAN OR EQUAL TO} 0.005"
+    browsing.assert_line_section(page, MESH, amplitude)
 
     # Any values survive the tiles: both signs, blanks, ragged edges, and one far above the rest.
     values = np.random.default_rng(0).normal(0, 0.02, (70, 65, 11))
@@ -122,21 +99,23 @@ def test_zooming_turns_means_into_cells_and_pixels_into_stations(wide, opened):
     page.locator("#slice-2").fill("1")
     whole = drawn(page, PLAN)[2]
     np.testing.assert_allclose(whole, model[1:-1, 1:-1, 1].reshape(298, -1, 2).mean(axis=2), atol=1e-6)
-    assert "means of 2 \N{MULTIPLICATION SIGN} 1" in page.locator("#slices").text_content()
+    assert "means of 2 \N{MULTIPLICATION SIGN} 1" in page.locator(".slices").text_content()
 
     east, north = mesh.nodes[0][[50, 140]], mesh.nodes[1][[60, 130]]
     zoom(page, PLAN, east, north)
-    page.locator("#slice-2").fill("0")
+    page.locator("#slice-2").fill("2")
     x, _, z = drawn(page, PLAN)
     np.testing.assert_allclose(x, mesh.nodes[0][50:141])
     np.testing.assert_allclose(z, model[60:130, 50:140, 0], atol=1e-6)
-    assert "means of" not in page.locator("#slices").text_content()
+    assert "means of" not in page.locator(".slices").text_content()
     assert settled(page, f"{PLOTS}[{WEST_EAST}].layout.xaxis.range") == pytest.approx(east, abs=0.01)
-    area = page.locator("#slices .nsewdrag").first
+    area = page.locator(".slices .nsewdrag").first
     area.click(position={"x": 100, "y": area.bounding_box()["height"] * 59.5 / 70}, force=True)
-    np.testing.assert_allclose(drawn(page, WEST_EAST)[2], model[70].T, atol=1e-6)
-    page.click("#follow-plan")
-    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].value.length") == 92 * 72 * 5
+    np.testing.assert_allclose(drawn(page, WEST_EAST)[2], model[70, 50:140].T, atol=1e-6)
+    page.select_option("#volume-mode", "Cells")
+    page.select_option("#cut-away", "Nothing")
+    faces = 2 * (90 * 70 + 3 * 90 + 3 * 70) + 2 * 90 - 2 * 10  # a box, with a slot of air across its top
+    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].intensity.length") == 2 * faces
     area.dblclick(force=True)
     assert drawn(page, PLAN)[2].shape == whole.shape
 
@@ -162,17 +141,17 @@ def test_a_page_that_holds_less_than_the_run_says_so(wide, monkeypatch):
 def test_the_appraisal_and_the_holes_are_drawn(appraised, hostile, opened):
     writer.write_report(read_run(Path()), Path("report.html"))
     page, true = opened("report.html"), jobs.block_job()[2].reshape(MESH.shape)
-    assert page.title().endswith("magnetic inversion") and page.text_content("#logs .gtitle") == hostile
+    assert page.title().endswith("magnetic inversion") and page.text_content("#logs figcaption b") == hostile
     page.locator("#slice-1").fill("5")
     for label, expected in ("Low end of its range", true / 4), ("Share of its models above the threshold", true > 0):
         page.select_option("#layer", label=label)
-        np.testing.assert_allclose(drawn(page, WEST_EAST)[2], expected[5].T, atol=1e-6)
-    assert settled(page, f"{PLOTS}[{VOLUME}].data[0].isomin") == pytest.approx(0.4)
+        np.testing.assert_allclose(drawn(page, WEST_EAST)[2], expected[5, 1:-1].T, atol=1e-6)
+    assert settled(page, "document.querySelector('.volumes b').textContent") == "Isosurface at 0.4 "
     section = f"{PLOTS}[{WEST_EAST}].data"
     assert settled(page, f"{section}[1].z.map(row => row[0])") == pytest.approx([0, 0, 0, 0.8, 0.8, 0.8])
     assert settled(page, f"{section}.at(-1).marker.color") == pytest.approx([0, 0.05, 0.05, 0.05, 0, 0])
-    page.uncheck("#fade")
-    assert settled(page, f"{section}.map(trace => trace.type)") == ["heatmap", "scatter", "scatter"]
+    page.uncheck("#show-fade")
+    assert settled(page, f"{section}.map(trace => trace.type)") == ["heatmap", "scatter"]
     curves = dict(page.evaluate("document.querySelector('#logs .plot').data.map(trace => [trace.name, trace.x])"))
     recovered = mag.read_model("maginv3d.sus", MESH).reshape(MESH.shape)[5, 6]
     assert curves["inversion"][:10:2] == pytest.approx(recovered[:5])

@@ -17,6 +17,12 @@ function progressIn(log) {
   return { text: STAGES[stage] ? `${STAGES[stage]}: ${last}` : sentence(last), share: last.match(/(\d+)%, .* left$/)?.[1] };
 }
 
+// The last line of a log, and with it those that it is indented under.
+function refusalIn(log) {
+  const lines = log.split("\n");
+  return lines.slice(lines.findLastIndex((line) => !/^\s/.test(line))).join("\n");
+}
+
 class Action {
   // `request()` gives the command's words and ranks. `label` may be a function of the last use.
   constructor(parent, name, label, request, { form, onStart, logOpen = false, extras = [] } = {}) {
@@ -64,12 +70,12 @@ class Action {
     if (hadFocus === this.stop && !going) this.start.focus();
     share ? (this.bar.value = share) : this.bar.removeAttribute("value");
 
-    const fault = this.refusal || (last.state === "failed" ? last.log.split("\n").at(-1) || "It failed, and left no message." : "");
+    const fault = this.refusal || (last.state === "failed" ? refusalIn(last.log) || "It failed, and left no message." : "");
     const outcome = last.state === "running" ? text : last.state === "elsewhere" ? `Running in a terminal. ${text}` : blocked ? `Waiting for ${blocked} to end.` : OUTCOMES[last.state];
     const said = sentence(fault) || outcome || "";
     if (said !== this.said.textContent) {
       this.said.textContent = said;
-      this.form?.blame(fault);
+      this.form?.blame(fault, !this.refusal);
     }
     this.said.className = `said ${fault || last.state === "missed" ? "fault" : said === OUTCOMES.done ? "good" : ""}`;
     if (this.log.textContent === last.log) return;

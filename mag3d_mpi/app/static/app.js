@@ -10,7 +10,7 @@ const jobTitle = (name) => (name === "." ? about.folder.split(/[\\/]/).at(-1) : 
 
 function nextLink(step) {
   const link = make("a", { className: "next", href: placeLink({ job: job.name, step }) }, `${STEPS[step][0]} →`);
-  onStatus(() => (link.hidden = !job.status));
+  onStatus(() => (link.hidden = !job.status?.site.mesh && step === "mesh"));
   return link;
 }
 
@@ -42,7 +42,8 @@ function onChangeOf(key, listener) {
 async function refresh() {
   const [asked, mine] = [job, (job.asking = (job.asking ?? 0) + 1)];
   if (!asked.name) return;
-  const status = await ask("status", { job: asked.name }).catch((error) => (error.status === 404 && place.file ? undefined : Promise.reject(error)));
+  const status = await ask("status", { job: asked.name });
+  if (!status && !place.file) throw Object.assign(new Error(`There is no job ${asked.name} in the app's folder.`), { status: 404 });
   if (mine < asked.answered) return;
   Object.assign(asked, { status, answered: mine });
   if (asked !== job) return;

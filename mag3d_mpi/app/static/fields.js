@@ -43,15 +43,16 @@ class OptionForm {
     this.onChange(name);
   }
 
-  // Shows a refusal beside the first option that it names. Returns whether there was one.
-  blame(message) {
-    const flags = message.match(/--[a-z-]+/g) ?? [];
-    const blamed = flags.map((flag) => Object.keys(this.fields).find((name) => this.options[name].flag === flag)).find(Boolean);
-    for (const [name, { fault }] of Object.entries(this.fields)) {
-      fault.textContent = name === blamed ? sentence(message.replace(/^--[a-z-]+: /, "")) : "";
-      if (name === blamed) fault.closest("details")?.setAttribute("open", "");
+  // Shows each line of a refusal beside the first option that it names.
+  blame(message, scroll) {
+    const blamed = (line) => (line.match(/--[a-z-]+/g) ?? []).map((flag) => Object.keys(this.fields).find((name) => this.options[name].flag === flag)).find(Boolean);
+    for (const [name, { fault }] of Object.entries(this.fields).toReversed()) {
+      const own = message.split("\n").filter((line) => blamed(line) === name);
+      fault.textContent = own.map((line) => sentence(line.trim().replace(/^--[a-z-]+: /, ""))).join("\n");
+      if (!own.length) continue;
+      for (let fold = fault.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+      if (scroll) fault.parentElement.scrollIntoView({ block: "nearest" });
     }
-    return Boolean(blamed);
   }
 
   // `labels` gives the words for each option to be shown, or those and what else belongs in its field.
@@ -65,7 +66,7 @@ class OptionForm {
     const option = this.options[name];
     const [rows, fault] = [make("div"), make("p", { className: "fault", role: "alert" })];
     const help = make("p", { className: "note", id: `${this.command}-${name}-help` }, sentence(option.help));
-    const wide = option.repeats || option.count === "+" ? " wide" : "";
+    const wide = option.repeats || (option.count === "+" && (option.isFile || option.choices)) ? " wide" : "";
     child(grid, "fieldset", { className: `field${wide}` }, option.count !== 0 && make("legend", {}, label), rows, extras.length > 0 && make("div", { className: "row" }, extras), help, fault);
     const fill = () => {
       rows.replaceChildren(...this.rowsOf(name, label));
@@ -116,7 +117,7 @@ class OptionForm {
     const inputs = Array.from({ length: count }, (_, n) => {
       const part = count > 1 ? option.parts[n].toLowerCase() : "";
       const input = option.choices
-        ? make("select", {}, make("option", { value: "" }, option.default ?? "default"), option.choices.filter((one) => one !== option.default).map((one) => make("option", {}, one)))
+        ? make("select", {}, make("option", { value: "" }, option.default ?? "none chosen"), option.choices.filter((one) => one !== option.default).map((one) => make("option", {}, one)))
         : make("input", { placeholder: part || (option.default ?? ""), title: part, spellcheck: false, autocomplete: "off" });
       return Object.assign(input, { ariaLabel: `${label} ${part}`.trim(), value: [value].flat()[n] ?? "", oninput: read });
     });

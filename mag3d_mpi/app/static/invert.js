@@ -111,7 +111,7 @@ function liveView(parent) {
   const [curve, model] = [child(parent, "div"), child(parent, "div")];
   let [convergence, explorer] = [];
   onChangeOf(() => JSON.stringify(job.status.history), async () => {
-    if (!(parent.hidden = !job.status.history)) (convergence ??= drawConvergence(curve, () => job.status.history || { number: [], beta: [] })).redraw();
+    if (!(parent.hidden = !job.status.history)) (convergence ??= drawConvergence(curve, () => job.status.history || { number: [], beta: [], misfit: [] })).redraw();
   });
   onChangeOf(() => job.status.history && JSON.stringify([job.status.history, job.status.models, job.status.busy]), async () => {
     const scene = job.status.history && (await send("scene", { wanted: { job: job.name, program: job.status.program } }).catch(() => undefined));

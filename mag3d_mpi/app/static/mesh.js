@@ -74,7 +74,7 @@ async function mesh(page) {
     foretold.replaceChildren(...(duration ? summaryOf([["Time on this machine", `about ${duration}`], ["Memory", memory], ["Engine", engine]]).children : []));
   });
   right.prepend(cost);
-  const more = folded(cost, job.status.made ? "On other numbers of ranks" : "From the control files", "", !job.status.made);
+  const more = folded(cost, job.status.made ? "On other numbers of ranks" : "From the control files", "", false);
   commandForm(more, "plan", "Foretell", (plan) => plan.add(more, { ranks: "Ranks" }), { logOpen: true });
   await initAction(left, form, "invert");
 }

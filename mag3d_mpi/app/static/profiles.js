@@ -1,7 +1,7 @@
 // A scene's maps with one of its lines in profile, for the survey and for the fit.
 
-// The fields share the upper axis, and the layer that `lower` picks has one of its own beneath them.
-function drawProfile(parent, map, state, lower, onLine) {
+// The fields share the upper axis, and any other layer has one of its own beneath them.
+function drawProfile(parent, map, state, onLine) {
   const [frame, controls] = [child(parent, "div"), make("div", { className: "controls" })];
   let [wanted, showLine] = [{ line: state.line ?? null, near: null }];
   const figure = new Figure(frame, "Profile", { legend: LEGEND, showlegend: true }, async (figure) => {
@@ -10,7 +10,7 @@ function drawProfile(parent, map, state, lower, onLine) {
     if (wanted.line === null) showLine(line);
     Object.assign(state, { line, plan });
     onLine();
-    const under = map.layers.findIndex(lower);
+    const under = map.layers.findIndex(({ title }) => title === beneathChoice.value);
     const fields = map.layers.flatMap(({ title: name, isField }, n) => !isField ? [] :
       { x, y: layers[n], name, mode: n || x.length > 300 ? "lines" : "lines+markers", marker: { size: 4 }, line: { color: LINES[n], width: 1.5 } });
     const deviations = layers[map.layers.findIndex(({ title }) => title === "Deviation")];
@@ -28,12 +28,14 @@ function drawProfile(parent, map, state, lower, onLine) {
     wanted = { line: null, near: null, ...changes };
     figure.redraw();
   };
+  const others = map.layers.filter(({ isField }) => !isField).map(({ title }) => title);
+  const beneathChoice = chooser(controls, "Beneath it", "profile-beneath", others, state.beneath, (title) => figure.redraw((state.beneath = title)));
   frame.append(controls);
   return (near) => choose({ near });
 }
 
 // Returns a function that gives the maps' figures.
-function drawData(parent, { maps, holes }, state, lower, shapes = () => []) {
+function drawData(parent, { maps, holes }, state, shapes = () => []) {
   const [controls, pane] = [child(parent, "div", { className: "controls", hidden: maps.length < 2 }), child(parent, "div")];
   let drawn = [];
   const draw = (component) => {
@@ -42,7 +44,7 @@ function drawData(parent, { maps, holes }, state, lower, shapes = () => []) {
     const line = () => (state.plan ? [lineShape([state.plan], "#111", 1.2)] : []);
     drawn = drawMap(empty(pane), map, (state.map ??= {}), { shapes: () => [...line(), ...shapes()], onClick: (point) => profileAt(point) });
     const panels = drawn[0].frame.parentElement;
-    const profileAt = drawProfile(drawn.length % 2 ? panels : pane, map, state, lower, () => drawn.forEach((figure) => figure.redraw()));
+    const profileAt = drawProfile(drawn.length % 2 ? panels : pane, map, state, () => drawn.forEach((figure) => figure.redraw()));
   };
   chooser(controls, "Component", "component", maps.map(({ component }) => component), state.component, draw);
   if (maps.length) draw(state.component);

@@ -15,6 +15,7 @@ function modelChooser(parent, name, id, chosen, statusOf, onChoice) {
 // Calls `draw` with the scene of the chosen model, and again when that changes. `others()` may ask for more.
 function withResults(page, draw, others = () => []) {
   const top = card(page);
+  top.classList.add("strip");
   const [bar, notes, body] = [child(top, "div", { className: "controls" }), child(top, "div"), card(page)];
   const chosen = (job.views.chosen ??= {});
   const reading = make("span", { className: "note", role: "status" });
@@ -25,7 +26,7 @@ function withResults(page, draw, others = () => []) {
     reading.textContent = "";
     if (!body.isConnected) return;
     const outdated = job.status.outdated && !job.status.busy ? ["The job's inputs have changed since this run. Run it again to bring the model up to date."] : [];
-    notes.replaceChildren(summaryOf(scenes[0].summary ?? []), warningsOf([...scenes.flatMap(({ fault }) => fault ?? []), ...(scenes[0].model ? [...outdated, ...scenes[0].findings] : [])]));
+    notes.replaceChildren(summaryOf((scenes[0].summary ?? []).filter(([name]) => /^(Model|Misfit|State)/.test(name))), warningsOf([...scenes.flatMap(({ fault }) => fault ?? []), ...(scenes[0].model ? [...outdated, ...scenes[0].findings] : [])]));
     if (scenes[0].model) return draw(body, scenes, wanted);
     empty(body).append(make("p", { className: "waiting" }, "There is no model yet. ", make("a", { href: placeLink({ job: job.name, step: "invert" }) }, "Run the inversion"), ", and it appears here as it goes."));
   });
@@ -72,7 +73,7 @@ async function model(page) {
 async function fit(page) {
   withResults(page, (body, [scene]) => {
     empty(body).append(note("A residual is observed − predicted: where it is positive, and red, the model accounts for too little. Divided by the deviations, residuals should look like noise, mostly within ±2."));
-    drawData(body, scene, (job.views.fit ??= {}), ({ title }) => title === "Residual");
+    drawData(body, scene, (job.views.fit ??= {}));
     drawCurves(child(body, "div", { className: "panels", id: "curves" }), scene);
     body.append(summaryOf(scene.settings));
   }).finish("export");

@@ -1,22 +1,33 @@
 // The Survey step, and the form of `mag3d init` that it shares with the Mesh step.
 const draftKey = () => `${about.folder}\n${job.name}`;
 
+// The options that init was last given, here or in a terminal.
+function applied() {
+  const { made, actions: { init: last } = {} } = job.status ?? {};
+  return last && !(made?.time > last.time) ? last.options : made?.arguments;
+}
+
 // The options as last applied, or as edited since. The browser keeps edits, so that a closed tab loses none.
 function initForm(onChange) {
-  const { made, site = {}, programs = [], actions: { init: last } = {} } = job.status ?? {};
-  const applied = last && !(made?.time > last.time) ? last.options : made?.arguments;
-  const basis = applied ? JSON.stringify(applied) : "";
-  const fresh = { tables: [place.file ?? site.observations].filter(Boolean), topo: site.topography };
+  const { site = {}, programs = [] } = job.status ?? {};
+  const basis = () => String(new OptionForm("init", OptionForm.valuesOf("init", applied())).words({ out: "", force: false, keep_inversion: false }));
   const draft = JSON.parse(localStorage.getItem(draftKey()));
-  const values = draft?.basis === basis && (!place.file || draft.file === place.file) ? draft.values : OptionForm.valuesOf("init", applied ?? fresh);
-  if (values !== draft?.values && programs.length) values.vector = programs.includes("mviinv") && !programs.includes("maginv3d");
+  const isDraft = draft?.basis === basis() && (applied() || draft.file === place.file);
+  const values = isDraft ? draft.values : OptionForm.valuesOf("init", applied() ?? { tables: [place.file ?? site.observations], topo: site.topography });
+  if (!isDraft && programs.length) values.vector = programs.includes("mviinv") && !programs.includes("maginv3d");
   const form = new OptionForm("init", values, (name) => {
-    localStorage.setItem(draftKey(), JSON.stringify({ basis, values, file: place.file }));
-    form.action.check();
+    localStorage.setItem(draftKey(), JSON.stringify({ basis: basis(), values, file: place.file }));
+    form.action?.check();
     onChange(name);
   });
   // A job that init did not make is left alone, and a new one is made from its files.
-  form.isOurs = Boolean(applied || !job.status);
+  form.isOurs = Boolean(applied() || !job.status);
+  // What another tab applies must show here, or this one would undo it.
+  let known = basis();
+  onStatus(() => {
+    if (known !== basis() && !form.isApplying) showStep();
+    if (known !== basis()) [known, form.isApplying] = [basis(), false];
+  });
   return form;
 }
 
@@ -32,7 +43,7 @@ async function initAction(parent, form, next) {
   const holder = card(parent, "", !form.isOurs && note(`This job was not made from a survey file here, so changes go into a new one, ${out}.`));
   holder.classList.add("pinned");
   form.action = new Action(holder, "init", label, request, { form, onStart, extras: [nextLink(next)] });
-  return form.action;
+  form.action.start.addEventListener("click", () => (form.isApplying = true));
 }
 
 // `pairs` are words such as data=MAG. An empty value takes the role's out.
@@ -65,7 +76,7 @@ function drawPreview(parent, form) {
     const focused = scroller.contains(document.activeElement) && document.activeElement.ariaLabel;
     scroller.replaceChildren(columnsTable(found, form));
     [...scroller.querySelectorAll("select")].find(({ ariaLabel }) => ariaLabel === focused)?.focus();
-    const stated = [found.crs && ["The file's coordinate system", found.crs], found.field && ["The file's inducing field", found.field.join(", ")]];
+    const stated = [found.crs && ["Coordinate system", found.crs], found.field && ["The file's inducing field", found.field.join(", ")]];
     said.replaceChildren(summaryOf(stated.filter(Boolean)), make("p", { className: "fault", role: "alert" }, sentence(found.problem ?? "")));
   });
 }
@@ -104,8 +115,8 @@ async function survey(page) {
   const ground = folded(fields, "Ground and height", "", isNew);
   form.add(ground, { topo: "Topography", ground: "Or flat ground", height: "Sensor height" });
   form.add(folded(ground, "More on the topography", "", false), { topo_columns: "Its columns", topo_units: "Its units", topo_sheet: "Its sheet" });
-  form.add(folded(fields, "Deviations and trend", "", !isNew), { floor: "Floor", percent: "Percentage", gradient_floor: "Floor for gradients", trend: "Trend" });
-  form.add(folded(fields, "Window and masks", "", !isNew), {
+  form.add(folded(fields, "Deviations and trend", "", Boolean(job.status?.made)), { floor: "Floor", percent: "Percentage", gradient_floor: "Floor for gradients", trend: "Trend" });
+  form.add(folded(fields, "Window and masks", "", Boolean(job.status?.made)), {
     window: ["Window", drawBox("Draw on the map", "draw-window", (box) => form.set("window", box)), button("Clear", () => form.set("window", []), { ariaLabel: "Clear the window" })],
     mask: ["Masks", drawBox("Draw on the map", "draw-mask", (box) => form.set("mask", [...(form.values.mask ?? []), box]))],
     data_range: "Range of good readings",
@@ -116,7 +127,7 @@ async function survey(page) {
   const boxes = (sides, colour) => sides.filter((box) => box?.length === 4 && box.every((side) => side && isFinite(side))).map(([w, e, s, n]) => boxShape([[+w, +e], [+s, +n]], colour, 2));
   withInputs(card(right), (parent, scene) => {
     parent.append(summaryOf(scene.summary.filter(([name]) => name !== "Inversion")));
-    maps = drawData(parent, scene, (job.views.survey ??= {}), ({ unit }) => unit === "m", () => [...boxes([form.values.window], LINES[2]), ...boxes(form.values.mask ?? [], LINES[1])]);
+    maps = drawData(parent, scene, (job.views.survey ??= {}), () => [...boxes([form.values.window], LINES[2]), ...boxes(form.values.mask ?? [], LINES[1])]);
   });
   await initAction(left, form, "mesh");
 }

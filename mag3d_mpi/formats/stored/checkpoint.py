@@ -79,6 +79,12 @@ def read_checkpoint(path: FilePath, inputs: dict[str, int], control: InversionCo
     )
 
 
+def matrix_of(path: FilePath) -> int:
+    """The fingerprint of the matrix that the run used."""
+    with closing(container.Reader(path, KIND, FORMAT_VERSION, "delete it")) as reader:
+        return int(reader.description()["inputs"]["the matrix"])
+
+
 def read_progress(path: FilePath) -> tuple[Array, Array | None] | None:
     """The model and its data as they stand, for a picture. Cross-validation has none that keeps the bounds."""
     with closing(container.Reader(path, KIND, FORMAT_VERSION, "delete it")) as reader:

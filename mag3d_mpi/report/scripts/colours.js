@@ -20,13 +20,19 @@ function roundTicks(low, high, count) {
   return ticks;
 }
 
+// Round values between two powers of ten.
+function logTicks(min, max) {
+  const powers = Array.from({ length: Math.ceil(max) - Math.floor(min) + 1 }, (_, n) => Math.floor(min) + n);
+  const factors = max - min < 0.7 ? [1, 1.5, 2, 3, 4, 5, 7] : max - min < 2.5 ? [1, 2, 5] : [1];
+  return powers.filter((_, n) => n % Math.ceil(powers.length / 8) === 0).flatMap((power) => factors.map((factor) => +`${factor}e${power}`));
+}
+
 // `shade` maps a value onto the scale from `min` to `max`. The bar's ends say when `extremes` lie beyond them.
 function colouring({ range: [low, high], log, palette }, extremes, title) {
   if (log && low <= 0) low = high / 10 ** LOG_DECADES;
   const shade = log ? (value) => Math.log10(Math.max(value, low)) : (value) => value;
   const [min, max] = [shade(low), shade(high)];
-  const decades = () => roundTicks(min - 1, max + 1, Math.ceil(max - min) + 2).flatMap((power) => (max - min < 2.5 ? [1, 2, 5] : [1]).map((factor) => factor * 10 ** power));
-  const inner = (log ? decades() : roundTicks(low, high, 6)).filter((tick) => Math.abs(shade(tick) - (min + max) / 2) < 0.43 * (max - min));
+  const inner = (log ? logTicks(min, max) : roundTicks(low, high, 6)).filter((tick) => Math.abs(shade(tick) - (min + max) / 2) < 0.43 * (max - min));
   const digits = Math.max(3, Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))) + 2);
   const slack = 1e-3 * (log ? low : high - low);
   const marks = [extremes[0] < low - slack ? "≤ " : "", ...inner.map(() => ""), extremes[1] > high + slack ? "≥ " : ""];

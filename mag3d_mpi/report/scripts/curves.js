@@ -19,7 +19,12 @@ function drawHistogram(parent, [x, counts, expected]) {
   chart(parent, "Normalized residuals", traces, axis("(observed − predicted) / deviation"), axis("Data"));
 }
 
-const logarithmic = (text) => axis(text, { type: "log", exponentformat: "power" });
+function logarithmic(text, values) {
+  const powers = values.filter((value) => value > 0).map(Math.log10);
+  const tickvals = powers.length ? logTicks(Math.min(...powers), Math.max(...powers)) : [];
+  return axis(text, { type: "log", tickvals, ticktext: tickvals.map((tick) => (tick >= 1e-3 && tick < 1e6 ? String(tick) : tick.toExponential())) });
+}
+const misfitAxis = ({ misfit, target }) => logarithmic("Data misfit", [...misfit, target]);
 
 function misfitTraces({ number, beta, misfit, target }, x) {
   const text = beta.map((value, n) => `iteration ${number[n]}, beta ${value.toPrecision(4)}`);
@@ -29,8 +34,9 @@ function misfitTraces({ number, beta, misfit, target }, x) {
 
 // `history()` may give a longer one at each redraw.
 function drawConvergence(parent, history) {
-  return new Figure(parent, "Convergence", { yaxis: logarithmic("Data misfit"), legend: LEGEND }, ({ layout }) => {
+  return new Figure(parent, "Convergence", { legend: LEGEND }, ({ layout }) => {
     layout.xaxis = axis("Iteration", { dtick: Math.ceil(history().number.length / 10) });
+    layout.yaxis = misfitAxis(history());
     return misfitTraces(history(), history().number);
   });
 }
@@ -39,7 +45,7 @@ function drawCurves(parent, { histogram, history }) {
   if (histogram) drawHistogram(parent, histogram);
   if (!history) return;
   drawConvergence(parent, () => history);
-  chart(parent, "Trade-off", misfitTraces(history, history.norm), logarithmic("Model norm"), logarithmic("Data misfit"));
+  chart(parent, "Trade-off", misfitTraces(history, history.norm), logarithmic("Model norm", history.norm), misfitAxis(history));
 }
 
 function drawLogs(parent, { logs, marks }) {

@@ -11,8 +11,9 @@ class Explorer {
       Object.assign(state, { mesh: String(model.nodes.map(ends)), area: model.core, place: model.start, line: undefined, colours: {}, hidden, volume });
     }
     this.keepColours();
-    this.bar = brief ? undefined : child(parent, "div", { className: "controls" });
-    const sliders = child(parent, "div", { className: "controls sliders" });
+    const top = child(parent, "div", { className: brief ? "" : "stays" });
+    this.bar = brief ? undefined : child(top, "div", { className: "controls" });
+    const sliders = child(top, "div", { className: "controls" });
     const columns = (name) => {
       const row = child(parent, "div", { className: `${name} ${models.length > 1 ? "pair" : "single"}${brief ? " brief" : ""}` });
       return this.panes.map(() => child(row, "div"));
@@ -184,6 +185,13 @@ class Pane {
   colouring() {
     const { extremes, quantity } = this.layer();
     return colouring(this.state.colours, extremes, quantity);
+  }
+
+  // The colours of markers for logged values: the layer's, unless it shows another quantity than the model.
+  sampled(values) {
+    const [{ quantity, range }] = this.model.layers;
+    const { shade, min, max, colorscale } = quantity === this.layer().quantity ? this.colouring() : colouring({ range, palette: usualPalette(range) }, range, "");
+    return { color: values.map(shade), cmin: min, cmax: max, colorscale };
   }
 
   // The overlays that are switched on.

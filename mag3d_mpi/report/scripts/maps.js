@@ -19,7 +19,8 @@ function drawMap(parent, map, state = {}, { only = () => true, shapes = () => []
   };
   const factor = (step) => 10 ** ((step - STRETCH.below) / STRETCH.perDecade);
   const panels = child(parent, "div", { className: "panels" });
-  const drawn = map.layers.flatMap((layer, number) => !only(layer) ? [] : new Figure(panels, `${layer.title}, ${map.component}`, toScale(AXES[0], AXES[1]), async (figure) => {
+  const titleOf = ({ title, unit }) => (unit === "m" ? title : `${title}, ${map.component}`);
+  const drawn = map.layers.flatMap((layer, number) => !only(layer) ? [] : new Figure(panels, titleOf(layer), toScale(AXES[0], AXES[1]), async (figure) => {
     const view = (figure.view = state.view);
     const { x, y, layers, stations } = await (raster ??= rasterIn(view));
     const range = layer.range[0] === -layer.range[1] ? layer.range.map((limit) => limit * (layer.isField ? factor(state.step) : 1)) : layer.range;

@@ -42,11 +42,10 @@ function stationsOnSlice({ stations }, cut, { view, isPlan, thickness, colours }
 }
 
 // Every hole is projected onto the slice, and the samples in it or beside it are coloured as the model is.
-function holesOnSlice({ drilling: { paths, places, marks } }, cut, { isPlan, thickness, colours, unit }) {
+function holesOnSlice({ drilling: { paths, places, marks } }, cut, { isPlan, thickness, sampled }) {
   const near = places.map((place, n) => [...cut.onto(place), marks.logged[n]]).filter(([, , away]) => Math.abs(away) <= (isPlan ? 0.5 : 1.5) * thickness);
   const [x, y, , logged] = [0, 1, 2, 3].map((n) => near.map((sample) => sample[n]));
-  const shaded = unit === "SI" ? { color: logged.map(colours.shade), cmin: colours.min, cmax: colours.max, colorscale: colours.colorscale } : { color: "#444" };
-  const marker = { ...shaded, size: 8, line: { color: "#fff", width: 1 } };
+  const marker = { ...sampled(logged), size: 8, line: { color: "#fff", width: 1 } };
   const samples = { type: "scatter", mode: "markers", x, y, customdata: logged, marker, hovertemplate: "logged: %{customdata:.3~g} SI<extra></extra>" };
   return [{ ...lineShape(paths.map((path) => path.map(cut.onto)), "#aaa"), layer: "between" }, samples];
 }

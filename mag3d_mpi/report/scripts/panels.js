@@ -15,7 +15,9 @@ const figures = (value, count = 3) => String(+value.toPrecision(count));
 const asText = (text) => text.replace(/[&<>$%]/g, (sign) => `&#${sign.charCodeAt()};`); // Plotly reads tags in its labels
 const axis = (text, more) => ({ title: { text, standoff: 6 }, automargin: true, zeroline: false, ...more });
 const metres = (text, more) => axis(text, { tickformat: "d", showgrid: false, constrain: "domain", ticks: "outside", ticklen: 3, ...more });
-const toScale = (across, up) => ({ xaxis: metres(across), yaxis: metres(up, { scaleanchor: "x" }), plot_bgcolor: BLANK, showlegend: false });
+const toScale = (across, up) => ({
+  xaxis: metres(across, { constraintoward: "left" }), yaxis: metres(up, { scaleanchor: "x", constraintoward: "top" }), plot_bgcolor: BLANK, showlegend: false,
+});
 
 // Strings among the children become text, never markup.
 function make(tag, properties, ...children) {
@@ -90,6 +92,7 @@ class Figure {
     [title.textContent, detail.textContent] = [this.title, this.detail];
     if (!element.data) {
       if (view) [layout.xaxis.range, layout.yaxis.range] = view.map((range) => [...range]);
+      if (view) this.fitTo(view, traces.some(({ colorbar, showscale }) => colorbar && showscale !== false));
       const save = { name: "Save as PNG", title: "Save as PNG", icon: Plotly.Icons.camera, click: () => this.save() };
       const tools = layout.scene ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d"];
       const reset = { name: "Whole view", title: "Whole view", icon: Plotly.Icons.home, click: () => this.reset() };
@@ -104,6 +107,14 @@ class Figure {
       await Plotly.react(element, traces, layout);
     }
     this.shownView = view;
+  }
+
+  // A map to scale takes only the room that it needs, which keeps its colour bar beside it.
+  fitTo([across, up], hasBar) {
+    const [{ style, clientWidth, clientHeight }, aspect] = [this.element, (across[1] - across[0]) / (up[1] - up[0])];
+    const [sides, rims] = [hasBar ? 160 : 85, 75];
+    if (hasBar) style.maxWidth = `${Math.max(aspect * (clientHeight - rims) + sides, 340)}px`;
+    style.maxHeight = `${Math.max((clientWidth - sides) / aspect + rims, 200)}px`;
   }
 
   changed(change) {

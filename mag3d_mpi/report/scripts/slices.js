@@ -16,29 +16,32 @@ function boxUnder(model, view) {
 async function sliceTraces(pane, figure, cut, guides, isPlan) {
   const [layer, colours, view] = [pane.layer(), pane.colouring(), figure.view];
   const { x, y, parts: [rows], detail, thickness } = await cut.cells(layer.cells, view, MOST_IN_SLICE);
-  const shown = { view, most: MOST_IN_SLICE, isPlan, thickness, colours, unit: layer.unit, limit: pane.state.colours.range[1] };
+  const shown = { view, most: MOST_IN_SLICE, isPlan, thickness, colours, sampled: pane.sampled.bind(pane), limit: pane.state.colours.range[1] };
   const model = pane.visible();
   const drawn = (await Promise.all(Object.entries(OVERLAYS).map(([key, [, draw]]) => (model[key] && draw?.(model, cut, shown)) || []))).flat();
   figure.detail = detail;
-  figure.layout.shapes = [...drawn.filter(({ path }) => path), ...guides];
+  figure.layout.shapes = [...drawn.filter(({ path }) => path), ...guides()];
   return [heatmap(x, y, rows, colours, layer.unit, { showscale: isPlan }), ...drawn.filter(({ path }) => !path)];
 }
 
-const guide = (line) => ({ ...lineShape([line], GUIDE, 1, "dot"), name: "guide" });
+// The lines where the other slices cross this one, through a point on it. Either coordinate may be missing.
+const crossLines = ([x, y]) => [
+  { x0: x, x1: x, yref: "y domain", y0: 0, y1: 1, visible: x !== undefined },
+  { y0: y, y1: y, xref: "x domain", x0: 0, x1: 1 },
+].map((line) => ({ type: "line", name: "guide", line: { color: GUIDE, width: 1, dash: "dot" }, ...line }));
+
+// Moving one slice must not cost a new drawing of the others.
+const guideMover = (figure, guides) => queued(() => figure.element.data &&
+  Plotly.relayout(figure.element, { shapes: [...figure.layout.shapes.filter(({ name }) => name !== "guide"), ...guides()] }));
 
 function drawPlan(parent, pane) {
   const { state } = pane;
-  const guides = () => {
-    const [[west, east], [south, north]] = state.area;
-    const [x, y] = state.place;
-    const drawn = state.line ? [{ ...lineShape([state.line], GUIDE, 2), name: "guide" }] : [];
-    return [guide([[x, south], [x, north]]), guide([[west, y], [east, y]]), ...drawn];
-  };
+  const guides = () => [...crossLines(state.place), ...(state.line ? [{ ...lineShape([state.line], GUIDE, 2), name: "guide" }] : [])];
   const labels = () => (state.line ?? []).map(([x, y], n) => ({ x, y, text: "AB"[n], showarrow: false, bgcolor: GUIDE, font: { color: "#000" } }));
   const figure = new Figure(parent, "Plan", toScale(AXES[0], AXES[1]), (figure) => {
     Object.assign(figure, { view: state.area, title: `Plan at elevation ${figures(state.place[2], 7)} m` });
     figure.layout.annotations = labels();
-    return sliceTraces(pane, figure, planeCut(2, state.place[2]), guides(), true);
+    return sliceTraces(pane, figure, planeCut(2, state.place[2]), guides, true);
   }, {
     size: "tall",
     onZoom: (area) => pane.zoomTo(area),
@@ -46,14 +49,13 @@ function drawPlan(parent, pane) {
     onReset: () => pane.zoomTo(state.area === pane.model.core ? pane.model.nodes.slice(0, 2).map(ends) : pane.model.core),
   });
   pane.on(["look", "area", "place-2", "line"], figure.redraw);
-  // Moving a section must not cost a new plan.
-  pane.on(["place-0", "place-1"], queued(() => figure.element.data &&
-    Plotly.relayout(figure.element, { shapes: [...figure.layout.shapes.filter(({ name }) => name !== "guide"), ...guides()] })));
+  pane.on(["place-0", "place-1"], guideMover(figure, guides));
   return figure;
 }
 
 // `current()` gives the section's title, its cut and its whole view. A click moves the other slices to `placeOf` its point.
 function drawSection(parent, pane, across, topic, current, placeOf) {
+  const guides = () => crossLines([pane.state.place[AXES.indexOf(across)], pane.state.place[2]]);
   const again = () => {
     figure.view = undefined;
     figure.redraw();
@@ -61,11 +63,11 @@ function drawSection(parent, pane, across, topic, current, placeOf) {
   const figure = new Figure(parent, "Section", toScale(across, AXES[2]), (figure) => {
     const [title, cut, whole] = current(boxUnder(pane.model, pane.state.area));
     Object.assign(figure, { title, view: figure.view ?? whole });
-    return sliceTraces(pane, figure, cut, [], false);
+    return sliceTraces(pane, figure, cut, guides, false);
   }, { size: "low", onClick: (point) => pane.moveTo(placeOf(point)), onReset: again });
   pane.on(["look", topic], topic === "line" ? again : figure.redraw);
   pane.on(["area"], again);
-  return figure;
+  pane.on(["place-2", `place-${AXES.indexOf(across)}`], guideMover(figure, guides));
 }
 
 function drawAxisSection(parent, pane, normal) {
@@ -79,6 +81,5 @@ function drawLineSection(parent, pane) {
   const { state } = pane;
   const current = (box) => ["Along the line, from A to B", lineCut(state.line), [[0, lengthOf(state.line)], box[2]]];
   const placeOf = ([along, up]) => [...[0, 1].map((n) => state.line[0][n] + ((state.line[1][n] - state.line[0][n]) * along) / lengthOf(state.line)), up];
-  const figure = drawSection(parent, pane, "Distance from A (m)", "line", current, placeOf);
-  figure.frame.classList.add("wide");
+  drawSection(parent, pane, "Distance from A (m)", "line", current, placeOf);
 }

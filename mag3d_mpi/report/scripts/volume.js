@@ -52,11 +52,10 @@ async function cones({ vectors }, { box, origin, level }) {
   return [{ type: "cone", ...coordinates(kept, origin), u, v, w, sizemode: "scaled", sizeref: 1.2, anchor: "center", colorscale, showscale: false, hoverinfo: "skip" }];
 }
 
-function holesInScene({ drilling: { paths, places, marks } }, { origin, colours, unit }) {
-  const marker = unit === "SI" ? { color: marks.logged.map(colours.shade), cmin: colours.min, cmax: colours.max, colorscale: colours.colorscale } : { color: "#444" };
+function holesInScene({ drilling: { paths, places, marks } }, { origin }, pane) {
   return [
     { type: "scatter3d", ...coordinates(paths.flatMap((path) => [...path, null]), origin), mode: "lines", line: { color: "#333", width: 3 }, hoverinfo: "skip" },
-    { type: "scatter3d", ...coordinates(places, origin), mode: "markers", marker: { ...marker, size: 3 }, customdata: marks.logged, hovertemplate: "logged: %{customdata:.3~g} SI<extra></extra>" },
+    { type: "scatter3d", ...coordinates(places, origin), mode: "markers", marker: { ...pane.sampled(marks.logged), size: 3 }, customdata: marks.logged, hovertemplate: "logged: %{customdata:.3~g} SI<extra></extra>" },
   ];
 }
 
@@ -110,7 +109,7 @@ function drawVolume(parent, pane) {
     const origin = limits.map(([low]) => low);
     const shown = { box, origin, level: pane.cutOff(), colours: pane.colouring(), unit: layer.unit };
     const traces = [body(pane, grid, shown)];
-    for (const [key, draw] of Object.entries(IN_SCENE)) if (model[key]) traces.push(...(await draw(model, shown)));
+    for (const [key, draw] of Object.entries(IN_SCENE)) if (model[key]) traces.push(...(await draw(model, shown, pane)));
     const scene = sceneOf(limits, origin);
     const camera = bearing === state.volume.bearing ? figure.layout.scene.camera : cameraAt((bearing = state.volume.bearing), scene.aspectratio);
     figure.layout.scene = { ...scene, camera };
