@@ -10,7 +10,7 @@ from .points import Points
 
 def require_enough(surveys: list[Points], topography: Points | None, choices: Choices) -> None:
     if lacking := list(_lacking(surveys, topography, choices)):
-        raise InputError("\n".join(lacking))
+        raise InputError("\n  ".join(lacking))  # indented, so that they read as one refusal
 
 
 def _lacking(surveys: list[Points], topography: Points | None, choices: Choices) -> Iterator[str]:

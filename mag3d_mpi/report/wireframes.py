@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..formats.logged import means
 from ..formats.surfaces.gocad import job_wireframes, read_gocad
 from ..formats.surfaces.surface import Surface
 
@@ -24,9 +25,10 @@ def read_wireframes(folder: Path) -> list[Surface]:
 
 
 def simplified(surface: Surface, most: int) -> Surface:
-    """Vertices move to a lattice, ever coarser, until so few triangles still have three corners."""
+    """The vertices in each box of a lattice merge at their mean. It grows coarser until so few triangles are left."""
     simple, step = surface, np.ptp(surface.vertices, axis=0).max() / (2 * most**0.5)
     while len(simple.triangles) > most:
-        simple = Surface.joined(surface.path, (surface.vertices / step).round() * step, surface.triangles, ("", ""))
-        step *= 1.3
+        box = np.unique(surface.vertices // step, axis=0, return_inverse=True)[1].ravel()
+        merged = means(box, np.ones(len(box)), surface.vertices)[box]
+        simple, step = Surface.joined(surface.path, merged, surface.triangles, ("", "")), 1.3 * step
     return simple

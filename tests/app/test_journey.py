@@ -16,7 +16,7 @@ from serving import serving
 import mag3d_mpi as mag
 
 pytestmark = pytest.mark.slow
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 MESH, SURVEY, _ = jobs.block_job(count=14)
 SPIKE = 60
