@@ -73,6 +73,7 @@ class Costs:
     opening: float  # seconds before a program's first product
     product: float  # seconds for G'G
     product_each: float  # seconds more on each rank
+    correcting: float  # seconds for a model's true data, where its own rows are not close enough
     summed: float  # bytes in each of a product's two Allreduces
     halo: float  # bytes between two neighbours, in a product
     file: float  # bytes

@@ -17,8 +17,10 @@ log = logging.getLogger(__name__)
 INTERPRETER = 140e6  # bytes, with NumPy, Numba and MPI loaded
 USUAL_PRODUCTS, USUAL_PASSES = 300, 4
 # Seconds on one core of the benchmark machine.
-_START = 0.5  # a process
-_WEIGHING, _SUMMING = 0.6e-6, 1.1e-6  # a cell's distance weight, and its mean sensitivity
+_START, _LAUNCH, _LOADING = 0.45, 0.3, 0.25  # a process; joining the others; the solver's kernels
+_LUMPING, _LUMPS = 0.145e-6, 0.2  # a cell's sum over lumped stations, times the rows to this power
+_VECTOR_SUMS = 2.5, 6.5  # times that, for a vector job's weights: rough, and close
+_PREPARING = 300e-9  # an unknown's weights, bounds and stencil
 _SOLVING = 10e-9  # an unknown's stencil and vector updates, in a product
 _CHECKING = 150e-9  # an unknown's share of the exact rows that check a pass
 _TEXT, _TEXT_ROW = 60e-9, 2e-6  # a line of a model file, and of an observations file
@@ -121,16 +123,18 @@ class Forecast:
     def seconds(self, products: int = USUAL_PRODUCTS, passes: int = USUAL_PASSES) -> dict[str, dict[str, float]]:
         """For each program, the time that goes to each kind of work."""
         engine, cluster, unknowns = self.engine, self.cluster, self.cells * self.components
-        share, reading = self._slab / cluster.threads, _START + _TEXT_ROW * self.rows
+        share, reading = self._slab / cluster.threads, _START + _LAUNCH * (cluster.ranks > 1) + _TEXT_ROW * self.rows
         model_file = _TEXT * unknowns + cluster.through_root(8 * unknowns)
         matrix_file = _DISK * self.file_bytes + cluster.through_root(self.file_bytes)
         product = (engine.product + _SOLVING * unknowns) * share + engine.product_each
         messages = 2 * cluster.allreduce(engine.summed) + 3 * cluster.allreduce(8)
         messages += cluster.between_neighbours(engine.halo + 8 * unknowns / self.planes)
-        summing = 0 if engine.building and self.components == 1 else _SUMMING * self.cells * (1 + (self.components > 1))
+        weighing, has_rows = _LUMPING * self.rows**_LUMPS * self.cells, bool(engine.building)
+        summing = weighing * (_VECTOR_SUMS[has_rows] if self.components > 1 else not has_rows)
+        besides = engine.opening + _PREPARING * unknowns + passes * (engine.correcting + _CHECKING * unknowns)
         return {
             "weights": {
-                "computing": _WEIGHING * self.cells * share * (self.components == 1),
+                "computing": weighing * share * (self.components == 1),
                 "files": (reading + model_file) * (self.components == 1),
             },
             "sensitivity": {
@@ -138,7 +142,7 @@ class Forecast:
                 "files": reading + matrix_file + 2 * model_file,
             },
             "inversion": {
-                "computing": products * product + (engine.opening + passes * _CHECKING * unknowns) * share,
+                "computing": _LOADING + products * product + besides * share,
                 "files": reading + matrix_file + passes * (model_file + _DISK * 16 * unknowns + _TEXT_ROW * self.rows),
                 "messages": products * messages + products / 4 * cluster.allreduce(8 * self.rows),
             },

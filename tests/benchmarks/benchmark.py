@@ -23,7 +23,7 @@ import problems
 import mag3d_mpi as mag
 from mag3d_mpi.engines.header import Compression, MatrixHeader
 from mag3d_mpi.formats.stored.matrix import MatrixFile
-from mag3d_mpi.jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast, forecast
+from mag3d_mpi.jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast, forecast, with_demag
 from mag3d_mpi.parallel.communicator import Communicator
 from mag3d_mpi.progress import duration, size
 from mag3d_mpi.terrain import Terrain
@@ -36,6 +36,7 @@ CHAIN = "pfweight", "magsen3d", "maginv3d"
 @dataclass
 class Timing:
     seconds: float
+    cpu: float
     phases: dict
     memory: list  # MB, by rank
     log: str
@@ -58,10 +59,12 @@ def measure(program, folder, ranks=2, threads=1, repeats=3, **env):
     """The median of whole processes. Without ranks, it is the plain command."""
     runs, launch = [], ["mpiexec", "-n", str(ranks), f"{program}-mpi"] if ranks else [program]
     for _ in range(repeats):
+        before = sum(os.times()[2:4])
         seconds, _ = timed([*launch, f"{program}.inp", str(threads)], folder, **env)
         log = (folder / f"{program}.log").read_text()
         phases = {name: float(value) for name, value in re.findall(r"^time, (.*?): (\S+) s", log, re.M)}
-        runs.append(Timing(seconds, phases, [int(n) for n in re.search(r"by rank, MB: (.*)", log)[1].split()], log))
+        memory = [int(n) for n in re.search(r"by rank, MB: (.*)", log)[1].split()]
+        runs.append(Timing(seconds, sum(os.times()[2:4]) - before, phases, memory, log))
     run = sorted(runs, key=lambda run: run.seconds)[repeats // 2]
     phases = ", ".join(f"{name} {value:.2f}" for name, value in run.phases.items() if name != "total")
     print(f"  {program}, {ranks or 1} x {threads}: {run.seconds:.2f} s ({phases}); MB by rank {run.memory}", flush=True)
@@ -92,7 +95,8 @@ def job_of(folder, ranks=1):
     matrix, comm = MatrixFile(folder / "maginv3d.mtx"), Communicator(1)
     engine = matrix.header.engine(comm)
     engine.read_index(matrix.reader)
-    return replace(Forecast.here(comm, matrix.header, engine.costs()), cluster=Cluster(ranks))
+    job = replace(Forecast.here(comm, matrix.header, engine.costs()), cluster=Cluster(ranks))
+    return with_demag(comm, matrix.header, job) if "\nDEMAG" in (folder / "maginv3d.inp").read_text() else job
 
 
 def nanoseconds(run, folder, cores):
@@ -103,7 +107,8 @@ def nanoseconds(run, folder, cores):
 def compare_with_model(folder, runs, ranks):
     job, products = job_of(folder, ranks), int(re.search(r"G'G: (\d+)", runs[2].log)[1])
     times = job.seconds(products, len(re.findall(r"^iteration \d", runs[2].log, re.M)))
-    pairs = [f"{sum(parts.values()):.1f} / {run.seconds:.1f}" for parts, run in zip(times.values(), runs)]
+    spent = [run.cpu if ranks == 1 else run.seconds for run in runs]  # a waiting rank uses the processor too
+    pairs = [f"{sum(parts.values()):.1f} / {seconds:.1f}" for parts, seconds in zip(times.values(), spent)]
     memory = [(INTERPRETER + need(True)) / 1e6 for need in (job.building_bytes, job.inverting_bytes)]
     pairs += [f"{need:.0f} / {run.memory[0]} MB" for need, run in zip(memory, runs[1:])]
     print(f"  model / measured on {ranks}, with {products} products: {'; '.join(pairs)}")
@@ -132,6 +137,27 @@ def smooth(make):
     for ranks in 1, 2:
         compare_with_model(folder, runs := chain(folder, ranks=ranks), ranks)
     print(f"  FAST {seconds_of(runs):.2f} s, {yardsticks(runs)}")
+
+
+@section
+def model(make):
+    """The cost model against one rank's CPU time, which other work on the machine hardly changes."""
+    for problem, options in (
+        (problems.cube, {}),
+        (problems.cube, {"engine": "FAST"}),
+        (lambda: problems.cube(3, 4), {}),
+        (problems.large, {"engine": "FAST"}),
+    ):
+        compare_with_model(folder := make(problem, **options), chain(folder, ranks=1, repeats=1), 1)
+
+
+@section
+def demag(make):
+    """The cost model with DEMAG, on the cube and on four times its cells."""
+    for cells in 1, 4:
+        folder = make(lambda cells=cells: problems.magnetite(cells), engine="FAST", demag="DEMAG")
+        for ranks in 1, 2:
+            compare_with_model(folder, chain(folder, ranks=ranks, repeats=1), ranks)
 
 
 @section

@@ -16,7 +16,6 @@ from mag3d_mpi.engines.fast.demag import DemagEngine
 from mag3d_mpi.engines.header import Compression, MatrixHeader
 from mag3d_mpi.jobs.demagnetize import magnetizer
 from mag3d_mpi.parallel.communicator import Communicator
-from mag3d_mpi.prepare.blocks import block_model
 from mag3d_mpi.terrain import Terrain
 
 
@@ -27,11 +26,6 @@ def timed(work, repeats=1):
         start, result = time.process_time(), work()
         seconds.append(time.process_time() - start)
     return min(seconds), result
-
-
-def cube(value):
-    mesh, survey = problems.cube()
-    return mesh, survey, block_model(mesh, 0, np.array([[-250, 250, -250, 250, -300, -800, value]]))
 
 
 def peer(mesh, survey, model):
@@ -47,10 +41,13 @@ def peer(mesh, survey, model):
 
 
 def forward():
-    mesh, survey, model = cube(1.0)
+    mesh, survey = problems.cube()
     terrain, comm = Terrain.of(mesh), Communicator(1)
     operator = DemagEngine(comm, MatrixHeader(terrain, survey, 1, Compression())).open()
-    magnetize, block = magnetizer(operator.slab, terrain, survey.field), terrain.by_component(model)
+    magnetize, block = (
+        magnetizer(operator.slab, terrain, survey.field),
+        terrain.by_component(problems.cube_model(mesh, 1.0)),
+    )
     models = {"a block of 1 SI": block, "every cell from 0 to 1 SI": np.random.default_rng(0).random(block.shape)}
     vectors, seconds = magnetize(block).vectors.astype(float), []
     for _ in range(9):  # in turn, so that all meet the same machine, and no solve finds its merged mesh made
@@ -63,10 +60,7 @@ def forward():
 
 
 def inversion(name="smooth", **options):
-    mesh, survey, model = cube(1.0)
-    clean = mag.forward(mesh, survey, model, demag=True)
-    deviations = 0.01 * abs(clean).max() + 0.02 * abs(clean)
-    survey = survey.with_data(clean + deviations * np.random.default_rng(0).normal(size=len(clean)), deviations)
+    mesh, survey = problems.magnetite()
     building, matrix = timed(lambda: mag.build_sensitivity(mesh, survey, wavelet="FAST", threads=1))
     print(f"  weights and sums {building:.2f} s, left out below")
     seconds = []

@@ -42,6 +42,18 @@ def cube(data=1.0, cells=1.0):
     return observe(mesh, survey, [[-250, 250, -250, 250, -300, -800, 0.01]], 3, 2)
 
 
+def cube_model(mesh, value):
+    return block_model(mesh, 0, np.array([[-250, 250, -250, 250, -300, -800, value]]))
+
+
+def magnetite(cells=1.0, value=1.0):
+    """The cube, with a block that demagnetizes itself."""
+    mesh, survey = cube(1, cells)
+    clean = mag.forward(mesh, survey, cube_model(mesh, value), demag=True)
+    deviations = 0.01 * abs(clean).max() + 0.02 * abs(clean)
+    return mesh, survey.with_data(clean + deviations * np.random.default_rng(0).normal(size=len(clean)), deviations)
+
+
 def block():
     across = padded(20, 60, 1.3, 8)
     mesh, survey = (

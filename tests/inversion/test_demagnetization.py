@@ -1,6 +1,7 @@
 import logging
 import os
 import sys
+import tracemalloc
 from pathlib import Path
 
 import jobs
@@ -10,6 +11,7 @@ import truth
 from scipy.special import elliprd
 
 import mag3d_mpi as mag
+from mag3d_mpi.engines.fast.demag import Interactions
 from mag3d_mpi.formats.ubc.control import Control
 from mag3d_mpi.formats.ubc.inversion_control import read_inversion_control, read_vector_inversion_control
 from mag3d_mpi.inversion import demagnetization
@@ -207,6 +209,19 @@ def test_the_plan_and_the_memory_guard_count_it(comm, caplog, monkeypatch):
     monkeypatch.setattr(host, "available_memory", lambda: 1e4)
     with pytest.raises(mag.Mag3dError, match="self-demagnetization needs about"):
         mag.forward(MESH, jobs.grid_survey(MESH), 1.0, demag=True)
+
+
+@pytest.mark.parametrize("background", [0, 1])
+def test_the_memory_of_a_solve_is_as_forecast(background):
+    mesh, comm = jobs.small_mesh(60, 60, 30), Communicator(1)
+    terrain, model = Terrain.of(mesh), np.full((1, *mesh.shape), background, float)
+    model[:, 20:40, 20:40, :12], cells = 1, Interactions(comm, terrain)
+    strong_survey()  # loads the kernels
+    tracemalloc.start()
+    magnetization(Slab(comm, mesh), terrain, jobs.FIELD, model)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.45 < peak / (cells.bytes + cells.bytes_each) < 1
 
 
 def on_ranks(comm):

@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from .internal import InternalLayout
     from .twogrid import Rocks
 
-_USUAL_PRODUCTS = 8  # with the cells' own field, in a product with J'J at 1 SI
+_USUAL_PRODUCTS = (
+    3  # with the cells' own field, for each with J'J: about 2 for a compact body, and 6 at 1 SI throughout
+)
 _BETWEEN, _CACHED = 48, 2e6  # bytes between the passes: for a cell, and the least for a thread
-_SOLVES, _KEPT = 110, 190  # bytes a cell: of one solve, and of the solutions that an inversion holds besides
+_SOLVES, _KEPT = 80, 190  # bytes a cell: of one solve, and of the solutions that an inversion holds besides
+_KEPT_EACH = 40e6  # bytes more on each rank of an inversion. These three are fitted to measured peaks.
 
 
 class AxesHeader(MatrixHeader):
@@ -56,7 +59,7 @@ class Interactions:
 
     @property
     def bytes(self) -> float:
-        """Over all ranks, for a forward solve. The counts of arrays are from the code."""
+        """Over all ranks, for a forward solve."""
         grids = sum(
             np.prod([*map(len, level.targets[:2]), whole_lanes(len(level.targets[2]))]) for level in self._layout.levels
         )
@@ -64,11 +67,11 @@ class Interactions:
 
     @property
     def bytes_each(self) -> float:
-        """More on each rank: its halo, and the planes that each Gaussian keeps between its passes."""
+        """More on each rank: its halo, and the planes that each Gaussian keeps between its passes, on two meshes."""
         planes, threads = len(self._terrain.mesh.north), self._comm.team.threads
         plane = _BETWEEN * self._layout.padded_cells / planes
         kept = min(max(_CACHED, 8 * plane) * threads, math.ceil(planes / self._comm.size) * plane)
-        return 3 * self.halo_bytes + (len(self._layout.narrow) + 3) * kept
+        return 2 * (3 * self.halo_bytes + (len(self._layout.narrow) + 3) * kept)
 
     @property
     def halo_bytes(self) -> float:
@@ -86,7 +89,7 @@ class Interactions:
 
 
 class DemagEngine(FastEngine):
-    """Opens the vector operator. Its costs are those of an inversion with DEMAG whose model reaches 1 SI."""
+    """Opens the vector operator. Its costs are those of an inversion with DEMAG whose model reaches about 1 SI."""
 
     def __init__(self, comm: Communicator, header: MatrixHeader) -> None:
         super().__init__(comm, AxesHeader.of(header))
@@ -99,5 +102,5 @@ class DemagEngine(FastEngine):
             product_each=costs.product_each * (1 + _USUAL_PRODUCTS),
             halo=costs.halo + _USUAL_PRODUCTS * cells.halo_bytes,
             held=costs.held + cells.bytes + _KEPT * self._header.terrain.mesh.size,
-            held_each=costs.held_each + cells.bytes_each,
+            held_each=costs.held_each + 1.5 * cells.bytes_each + _KEPT_EACH,  # a solution keeps its own merged mesh
         )

@@ -37,10 +37,10 @@ class FastEngine:
         """The seconds in a product, and the bytes, that go to reading the grids at the stations."""
         rows, layout = self._header.rows, self._layout
         if not self._header.survey.gradients.any():
-            return 0.1e-6 * rows, 350 * rows
+            return 0.2e-6 * rows, 350 * rows
         stations = rows / len(np.unique(self._header.survey.codes))  # type: ignore[arg-type]
         grids = math.ceil(len(layout.levels) / layout.precision.chain)
-        return grids * (0.15e-6 * stations + 0.01e-6 * rows), grids * (400 * stations + 50 * rows) + 150 * rows
+        return grids * (0.3e-6 * stations + 0.02e-6 * rows), grids * (400 * stations + 50 * rows) + 150 * rows
 
     @property
     def streamed_bytes(self) -> float:
@@ -55,6 +55,7 @@ class FastEngine:
             opening=_NEAR_ENTRY * work.near_entries + _ROW * header.rows,
             product=work.seconds + self._reading[0],
             product_each=1e-3,
+            correcting=0,
             summed=4 * north * east * down * _SHARED_GRID,
             # The near field's planes of cells, and the rims of the fine levels' potentials, out and back.
             halo=2 * (6 * plane + 2 * 12 * 4 * east * max(down, 16)),

@@ -64,7 +64,7 @@ class Work(NamedTuple):
     @property
     def seconds(self) -> float:
         """For G and its transpose, on one core of the benchmark machine."""
-        return 1.2e-9 * self.grid_values + 0.3e-9 * self.near_entries + 1.5e-9 * self.near_cells
+        return 3e-9 * self.grid_values + 0.75e-9 * self.near_entries + 3.75e-9 * self.near_cells
 
     @property
     def bytes(self) -> float:

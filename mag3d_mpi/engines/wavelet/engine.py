@@ -29,7 +29,12 @@ log = logging.getLogger(__name__)
 
 _AXES = "basis/north", "basis/east", "basis/down"
 _USUAL_NONZEROS, _USUAL_COLUMNS = 4000, 1 / 3  # a row, and the share used, in the benchmark's field surveys
-_ENTRY, _NONZERO, _CELL, _COLUMN = 1.8e-9, 1.6e-9, 12e-9, 8e-9  # seconds: to build, and in a product
+_ENTRY, _NONZERO, _CELL, _COLUMN = 2.2e-9, 1.8e-9, 14e-9, 8e-9  # seconds: to build, and in a product
+_SERIES, _SUMS, _SUMS_START = (
+    0.7e-9,
+    50e-9,
+    0.3,
+)  # seconds in a pass: an entry by the series, or a cell by the FAST sums
 _REMEDY = "use the FAST engine, more hosts, fewer cells or data, or a larger compression error"
 
 
@@ -79,6 +84,7 @@ class WaveletEngine:
             opening=0,
             product=_NONZERO * nonzeros + _CELL * header.width,
             product_each=_COLUMN * used,
+            correcting=min(_SERIES * header.rows * header.width, _SUMS_START + _SUMS * header.width),
             summed=8 * used,
             halo=0,
             file=8 * nonzeros + 4 * used + 24 * header.rows,
