@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
+FLAGS = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--disable-gpu"]
 PLOTS = "document.querySelectorAll('.plot')"
 
 

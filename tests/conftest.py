@@ -3,6 +3,7 @@ import shutil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import browsing
 import jobs
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,8 +36,7 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=browsing.FLAGS)
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ Plain = dict[str, Any]
 
 VIEW_SCRIPTS = "panels", "colours", "cuts", "overlays", "slices", "surfaces", "volume", "explorer", "maps", "curves"
 _GROUND_NODES, _MOST_STATIONS = 120, 3000
+_THICKEST = 25  # times the thinnest layer: below that, layers are padding
 
 
 class Carrier(Protocol):
@@ -53,7 +54,7 @@ def summary(run: Run) -> list[tuple[str, str]]:
         low, high = _extremes(run.values)
         rows.append(("Model", f"{run.model_name}, {low:.3g} to {high:.3g} {run.unit}".strip()))
     if (residuals := run.residuals) is not None:
-        rows.append(("Misfit", f"{residuals @ residuals:.5g}, or {np.mean(residuals**2):.2f} per datum"))
+        rows.append(("Misfit", f"{residuals @ residuals:,.0f}, or {np.mean(residuals**2):.2f} per datum"))
         if run.survey and (names := run.survey.components) is not None:
             each = (f"{name} {np.mean(residuals[names == name] ** 2):.2f}" for name in NAMES if name in names)
             rows.append(("Misfit per datum of each component", ", ".join(each)))
@@ -147,6 +148,7 @@ def _model(run: Run, appraisal: Appraisal | None, carrier: Carrier) -> Plain:
     model: Plain = {
         "nodes": run.mesh.nodes,
         "core": _core(run.mesh),
+        "floor": run.mesh.nodes[2][np.flatnonzero(run.mesh.down <= _THICKEST * run.mesh.down.min())[-1] + 1],
         "start": [east[i], north[j], elevation[k]],
         "ground": views.ground_view(run.terrain, *views.core_of(run.mesh), _GROUND_NODES),
         "stations": _stations(run),

@@ -22,6 +22,13 @@ async function gridWithin(grid, box, most) {
 
 const cellIndex = (nodes, [i, j, k]) => (j * (nodes[0].length - 1) + i) * (nodes[2].length - 1) + k;
 
+// Plotly draws equal cells many times quicker. So a last block of fewer cells is drawn whole, out of the view.
+function evened(nodes, merged) {
+  const [step, last] = [nodes[1] - nodes[0], nodes.length - 1];
+  const isEven = merged > 1 && Math.abs(nodes[last - 1] - nodes[0] - (last - 1) * step) < 1e-6 * Math.abs(step);
+  return isEven && (nodes[last] - nodes[last - 1]) / step < 1 ? nodes.with(last, nodes[0] + last * step) : nodes;
+}
+
 // A cut is a flat surface through the mesh. `onto` gives a place's two coordinates on it and its distance from it,
 // `turned` a direction's two parts in it, and `cells` a grid's values on it within a view, as rows.
 function planeCut(normal, place) {
@@ -39,7 +46,7 @@ function planeCut(normal, place) {
         return values[cellIndex(nodes, cell)];
       });
       const thickness = Math.abs(nodes[normal][1] - nodes[normal][0]);
-      return { x: nodes[across], y: nodes[up], parts: parts.map(rows), detail: detail(merged), thickness };
+      return { x: evened(nodes[across], merged[across]), y: evened(nodes[up], merged[up]), parts: parts.map(rows), detail: detail(merged), thickness };
     },
   };
 }

@@ -1,6 +1,7 @@
 // What every figure shares: elements, axes, controls, and the queue of redraws.
 const AXES = ["Easting (m)", "Northing (m)", "Elevation (m)"];
 const LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+const GUIDE = "#ffb000";
 const BLANK = "#e9ecf0";
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#3b4654" };
 let pending = 0;
@@ -74,10 +75,11 @@ function dotShape(points, view, color) {
 }
 
 // A captioned plot. `draw(figure)` gives its traces, and may set its `layout`, `view`, `title` and `detail`.
+// `more` may hold `onZoom`, `onClick`, `onReset`, and `crossing`, which gives the point where other slices cross it.
 // The caption is outside the plot, so that the toolbar cannot cover it.
 class Figure {
-  constructor(parent, title, layout, draw, { size = "", view, onZoom, onClick, onReset } = {}) {
-    Object.assign(this, { title, detail: "", view, onZoom, onClick, onReset });
+  constructor(parent, title, layout, draw, { size = "", ...more } = {}) {
+    Object.assign(this, { title, detail: "" }, more);
     this.layout = { font: FONT, margin: { l: 56, r: 12, t: 26, b: 44 }, ...layout };
     this.element = make("div", { className: `plot ${size}` });
     this.frame = child(parent, "figure", {}, make("figcaption", {}, make("b", {}, title), make("small")), this.element);
@@ -101,6 +103,8 @@ class Figure {
       element.on("plotly_relayout", (change) => this.changed(change));
       element.on("plotly_click", ({ points: [{ x, y }] }) => this.drawing || this.onClick?.([x, y]));
       element.on("plotly_doubleclick", () => this.reset());
+      element.on("plotly_afterplot", () => this.showCrossing());
+      this.showCrossing();
     } else {
       // Plotly.react would widen new ranges toward the old ones, and Plotly.relayout would pass for the user's zoom.
       if (view && view !== this.shownView) await Plotly.update(element, {}, { "xaxis.range": [...view[0]], "yaxis.range": [...view[1]] });
@@ -115,6 +119,20 @@ class Figure {
     const [sides, rims] = [hasBar ? 160 : 85, 75];
     if (hasBar) style.maxWidth = `${Math.max(aspect * (clientHeight - rims) + sides, 340)}px`;
     style.maxHeight = `${Math.max((clientWidth - sides) / aspect + rims, 200)}px`;
+  }
+
+  // As Plotly's shapes these two lines would cost a whole new drawing at each move.
+  showCrossing() {
+    const area = this.element.querySelector(".nsewdrag");
+    if (!this.crossing || !area) return;
+    const [left, top, width, height] = ["x", "y", "width", "height"].map((name) => +area.getAttribute(name));
+    const [across, up] = [this.layout.xaxis, this.layout.yaxis].map(({ range: [low, high] }, n) => (this.crossing()[n] - low) / (high - low));
+    const lines = [[across, left + across * width, top, 0, height], [up, left, top + (1 - up) * height, width, 0]];
+    this.guides ??= lines.map(() => child(this.element, "div", { className: "guide" }));
+    lines.forEach(([share, ...box], n) => {
+      const { style } = Object.assign(this.guides[n], { hidden: !(share >= 0 && share <= 1) });
+      [style.left, style.top, style.width, style.height] = box.map((length) => `${length}px`);
+    });
   }
 
   changed(change) {
