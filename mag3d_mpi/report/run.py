@@ -70,6 +70,7 @@ class Run:
     true_model: Array | None = None  # shaped like `values`
     other_quantity: str = ""  # what `model` holds if it is no inversion's model, such as weights
     has_mesh: bool = True  # if not, `mesh` only stands in for one, under the stations
+    surface: Array | None = None  # the topography over each column, before it is cut to cells
     is_rebuilt: bool = False  # whether the matrix, and so perhaps the mesh, is newer than the model
 
     @property
@@ -166,7 +167,8 @@ def _quantity_named(path: Path) -> str:
 def _inputs(files: JobFiles, mesh_path: Path | None, observations: Path | None) -> Run:
     survey = read_survey(observations) if observations else files.input_survey()
     if mesh := read_mesh(mesh_path) if mesh_path else files.input_mesh():
-        return _job(files, _laid(files, mesh), survey)
+        terrain, surface = _laid(files, mesh)
+        return replace(_job(files, terrain, survey), surface=surface)
     if survey is None:
         raise InputError(f"{files.folder}: found no model, mesh or observations, expected the folder of a job")
     low, side = survey.stations.min(axis=0), max(np.ptp(survey.stations[:, :2], axis=0).max(), 1)
@@ -174,12 +176,12 @@ def _inputs(files: JobFiles, mesh_path: Path | None, observations: Path | None) 
     return replace(_job(files, Terrain.of(Mesh(low, widths, widths, widths[:1])), survey), has_mesh=False)
 
 
-def _laid(files: JobFiles, mesh: Mesh) -> Terrain:
-    """The ground, well enough for pictures."""
+def _laid(files: JobFiles, mesh: Mesh) -> tuple[Terrain, Array | None]:
+    """The ground, well enough for pictures, and the topography over each column if there is one."""
     if not files.site and files.built and files.built.header.terrain.mesh is mesh:
-        return files.built.header.terrain
+        return files.built.header.terrain, None
     if not (path := files.named(files.site.topography if files.site else None)):
-        return Terrain.of(mesh)
+        return Terrain.of(mesh), None
     points, centres = read_topography(path), column_centres(mesh)
     if len(points) <= _MOST_TRIANGULATED:
         ground = interpolate_surface(points, centres)[0]
@@ -187,7 +189,7 @@ def _laid(files: JobFiles, mesh: Mesh) -> Terrain:
         from scipy.spatial import KDTree
 
         ground = points[KDTree(points[:, :2], balanced_tree=False, compact_nodes=False).query(centres)[1], 2]
-    return Terrain.of(mesh, np.c_[centres, ground])
+    return Terrain.of(mesh, np.c_[centres, ground]), ground.reshape(mesh.shape[:2])
 
 
 def _job(files: JobFiles, terrain: Terrain, survey: Survey | None) -> Run:

@@ -83,8 +83,9 @@ def history_scene(history: History) -> Plain:
 
 
 def run_scene(run: Run, carrier: Carrier) -> Plain:
-    scene: Plain = data_scene(run, carrier) | {"findings": findings(run), "settings": run.settings}
     appraisal = None if run.other_quantity else read_appraisal(run)
+    said = [] if appraisal and run.model is None and not run.history else findings(run)
+    scene: Plain = data_scene(run, carrier) | {"findings": said, "settings": run.settings}
     if appraisal and appraisal.is_stale:
         scene["findings"].append("The control file has changed since the appraisal; run mag3d appraise again.")
     if run.model is not None or appraisal:

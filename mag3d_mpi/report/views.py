@@ -1,7 +1,7 @@
 """What the page and the printed plots both show, as plain arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -199,9 +199,16 @@ def _input_layers(run: Run, rows: Array, unit: str) -> list[Layer]:
     stations = run.survey.stations[rows]
     layers = [spread("Sensor elevation", "m", stations[:, 2])]
     if run.has_mesh:
-        ground = run.mesh.nodes[2][run.terrain.air_cells[run.mesh.columns_of(stations)[:2]]]
-        layers.append(replace(spread("Height", "m", stations[:, 2] - ground), note="above the ground's cells"))
+        layers.append(spread("Height above the ground", "m", stations[:, 2] - _ground_under(run, stations)))
     return layers + ([] if run.survey.deviations is None else [spread("Deviation", unit, run.survey.deviations[rows])])
+
+
+def _ground_under(run: Run, stations: Array) -> Array:
+    from scipy.ndimage import map_coordinates
+
+    surface = run.mesh.nodes[2][run.terrain.air_cells] if run.surface is None else run.surface
+    columns = [np.interp(stations[:, n], run.mesh.centres[n], np.arange(len(run.mesh.centres[n]))) for n in (1, 0)]
+    return np.asarray(map_coordinates(surface, columns, order=1, mode="nearest"))
 
 
 def borehole_profiles(run: Run) -> dict[str, list[Profile]]:

@@ -58,7 +58,7 @@ def prepare(page, table):
     page.get_by_label(f"Role of {ODD}").select_option("data")
     page.get_by_label(f"Unit of {ODD}").select_option("uT")
     page.fill("#init-ground", "300")
-    act(page, "init", "inducing field is unknown")
+    act(page, "init", "Mend what is marked")
     expect(page.locator(".field:has(#init-field) .fault")).to_contain_text("inducing field is unknown")
     for selector, text in zip(("#init-field", "#init-field-1", "#init-field-2"), ("sixty", "20", "50000")):
         page.fill(selector, text)

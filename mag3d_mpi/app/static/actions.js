@@ -72,17 +72,16 @@ class Action {
 
     const fault = this.refusal || (last.state === "failed" ? refusalIn(last.log) || "It failed, and left no message." : "");
     const outcome = last.state === "running" ? text : last.state === "elsewhere" ? `Running in a terminal. ${text}` : blocked ? `Waiting for ${blocked} to end.` : OUTCOMES[last.state];
-    const said = sentence(fault) || outcome || "";
-    if (said !== this.said.textContent) {
-      this.said.textContent = said;
-      this.form?.blame(fault, !this.refusal);
-    }
+    const reworded = (text) => this.form?.reworded(text) ?? text;
+    if (fault !== this.fault) [this.fault, this.isBlamed] = [fault, this.form?.blame(fault, !this.refusal)];
+    const said = this.isBlamed ? "Mend what is marked in red." : sentence(reworded(fault)) || outcome || "";
+    if (said !== this.said.textContent) this.said.textContent = said;
     this.said.className = `said ${fault || last.state === "missed" ? "fault" : said === OUTCOMES.done ? "good" : ""}`;
     if (this.log.textContent === last.log) return;
     const atEnd = this.log.scrollTop + this.log.clientHeight >= this.log.scrollHeight - 20;
     this.log.textContent = last.log;
     if (atEnd) this.log.scrollTop = this.log.scrollHeight;
-    this.warnings.replaceChildren(warningsOf([...new Set([...last.log.matchAll(/^warning: (.*)/gm)].map(([, text]) => text))]));
+    this.warnings.replaceChildren(warningsOf([...new Set([...last.log.matchAll(/^warning: (.*)/gm)].map(([, text]) => reworded(text)))]));
   }
 }
 

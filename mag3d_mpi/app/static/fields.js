@@ -1,5 +1,6 @@
 // Forms for the options of a `mag3d` command, made from what its own parser says of them.
-const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// A file's name keeps its case.
+const sentence = (text) => (/^[a-z]+[ ,]/.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
 const isBlank = (value) => (Array.isArray(value) ? value.every(isBlank) : value == null || value === "" || value === false);
 const note = (...text) => make("p", { className: "note" }, ...text);
 const card = (parent, title, ...content) => child(parent, "section", { className: "card" }, title && make("h2", {}, title), ...content);
@@ -43,16 +44,23 @@ class OptionForm {
     this.onChange(name);
   }
 
-  // Shows each line of a refusal beside the first option that it names.
+  // A message with the form's own words in place of the command's flags.
+  reworded(text) {
+    const labels = Object.fromEntries(Object.entries(this.fields).map(([name, { label }]) => [this.options[name].flag, label.replace(/^Or (.)/, (_, first) => first.toUpperCase())]));
+    return text.replace(/(--[a-z-]+)( [A-Z][A-Z-]+\b(?!:))*/g, (whole, flag) => (labels[flag] ? `“${labels[flag]}”` : whole));
+  }
+
+  // Shows each line of a refusal beside the first option that it names. Returns whether each found its place.
   blame(message, scroll) {
     const blamed = (line) => (line.match(/--[a-z-]+/g) ?? []).map((flag) => Object.keys(this.fields).find((name) => this.options[name].flag === flag)).find(Boolean);
     for (const [name, { fault }] of Object.entries(this.fields).toReversed()) {
       const own = message.split("\n").filter((line) => blamed(line) === name);
-      fault.textContent = own.map((line) => sentence(line.trim().replace(/^--[a-z-]+: /, ""))).join("\n");
+      fault.textContent = own.map((line) => sentence(this.reworded(line.trim().replace(/^--[a-z-]+: /, "")))).join("\n");
       if (!own.length) continue;
       for (let fold = fault.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
       if (scroll) fault.parentElement.scrollIntoView({ block: "nearest" });
     }
+    return message.split("\n").every(blamed);
   }
 
   // `labels` gives the words for each option to be shown, or those and what else belongs in its field.
@@ -75,7 +83,7 @@ class OptionForm {
         input.setAttribute("aria-describedby", help.id);
       });
     };
-    (this.fields[name] = { fill, fault, rows }).fill();
+    (this.fields[name] = { fill, fault, rows, label }).fill();
   }
 
   rowsOf(name, label) {

@@ -43,6 +43,7 @@ async function initAction(parent, form, next) {
   const holder = card(parent, "", !form.isOurs && note(`This job was not made from a survey file here, so changes go into a new one, ${out}.`));
   holder.classList.add("pinned");
   form.action = new Action(holder, "init", label, request, { form, onStart, extras: [nextLink(next)] });
+  parent.nextElementSibling.prepend(form.action.warnings); // where there is room, above the maps
   form.action.start.addEventListener("click", () => (form.isApplying = true));
 }
 

@@ -1,6 +1,6 @@
 // What is drawn over a slice. Each takes the model, the cut, and what the slice shows, and gives traces and shapes.
 const MOST_ARROWS_IN_SLICE = 300;
-const GEOLOGY = { wireframe: "#00d0ff", truth: "#ff5a3c", arrow: "#ff5a3c" };
+const GEOLOGY = { wireframe: "#00d0ff", truth: "#ff3fa4", arrow: "#ff5a3c" };
 
 async function veil({ fade }, cut, { view, most }) {
   const { x, y, parts: [z] } = await cut.cells(fade, view, most);

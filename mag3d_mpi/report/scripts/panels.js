@@ -92,9 +92,10 @@ class Figure {
     if (!element.isConnected) return;
     const [title, detail] = this.frame.firstChild.children;
     [title.textContent, detail.textContent] = [this.title, this.detail];
+    const hasBar = traces.some(({ colorbar, showscale }) => colorbar && showscale !== false);
+    if (view && view !== this.shownView && hasBar && this.fitTo(view) && element.data) await Plotly.update(element, {}, { autosize: true });
     if (!element.data) {
       if (view) [layout.xaxis.range, layout.yaxis.range] = view.map((range) => [...range]);
-      if (view) this.fitTo(view, traces.some(({ colorbar, showscale }) => colorbar && showscale !== false));
       const save = { name: "Save as PNG", title: "Save as PNG", icon: Plotly.Icons.camera, click: () => this.save() };
       const tools = layout.scene ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d"];
       const reset = { name: "Whole view", title: "Whole view", icon: Plotly.Icons.home, click: () => this.reset() };
@@ -113,12 +114,15 @@ class Figure {
     this.shownView = view;
   }
 
-  // A map to scale takes only the room that it needs, which keeps its colour bar beside it.
-  fitTo([across, up], hasBar) {
-    const [{ style, clientWidth, clientHeight }, aspect] = [this.element, (across[1] - across[0]) / (up[1] - up[0])];
-    const [sides, rims] = [hasBar ? 160 : 85, 75];
-    if (hasBar) style.maxWidth = `${Math.max(aspect * (clientHeight - rims) + sides, 340)}px`;
-    style.maxHeight = `${Math.max((clientWidth - sides) / aspect + rims, 200)}px`;
+  // A map to scale takes only the room that it needs, which keeps its colour bar beside it. Returns whether that changed.
+  fitTo([across, up]) {
+    const { element } = this;
+    const size = () => String([element.clientWidth, element.clientHeight]);
+    const [before, aspect, sides, rims] = [size(), (across[1] - across[0]) / (up[1] - up[0]), 160, 75];
+    element.style.maxWidth = element.style.maxHeight = "";
+    const [width, height] = [Math.max(aspect * (element.clientHeight - rims) + sides, 340), Math.max((element.clientWidth - sides) / aspect + rims, 240)];
+    [element.style.maxWidth, element.style.maxHeight] = [`${width}px`, `${height}px`];
+    return size() !== before;
   }
 
   // As Plotly's shapes these two lines would cost a whole new drawing at each move.

@@ -21,15 +21,16 @@ function sceneOf(box, origin) {
   const [xaxis, yaxis, zaxis] = box.map(([low, high], n) => {
     const ticks = roundTicks(low, high, n < 2 ? 5 : 4);
     return {
-      title: { text: AXES[n] }, range: [low - origin[n], high - origin[n]], showspikes: false, zeroline: false, gridcolor: "#d5dbe3",
+      title: { text: AXES[n] }, range: [low - (high - low) / 100, high + (high - low) / 100].map((end) => end - origin[n]), showspikes: false, zeroline: false, gridcolor: "#d5dbe3",
       tickvals: ticks.map((tick) => tick - origin[n]), ticktext: ticks.map(String), tickfont: { size: 11 },
     };
   });
   return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z } };
 }
 
-function cameraAt(bearing, { x, y, z }) {
-  const [away, angle] = [0.6 * Math.hypot(x, y) + 0.8 * z + 0.55, (bearing * Math.PI) / 180];
+function cameraAt(bearing, { x, y, z }, { clientWidth, clientHeight }) {
+  const narrowness = Math.max((1.3 * clientHeight) / clientWidth, 1);
+  const [away, angle] = [narrowness * (0.62 * Math.hypot(x, y) + 0.8 * z + 0.55), (bearing * Math.PI) / 180];
   return { eye: { x: away * Math.sin(angle), y: away * Math.cos(angle), z: 0.42 * away }, center: { x: 0, y: 0, z: -0.3 }, up: { x: 0, y: 0, z: 1 } };
 }
 
@@ -109,9 +110,10 @@ function drawVolume(parent, pane) {
     const origin = limits.map(([low]) => low);
     const shown = { box, origin, level: pane.cutOff(), colours: pane.colouring(), unit: layer.unit };
     const traces = [body(pane, grid, shown)];
+    if (!shown.level) model.ground = false; // the cells' own top is the terrain
     for (const [key, draw] of Object.entries(IN_SCENE)) if (model[key]) traces.push(...(await draw(model, shown, pane)));
     const scene = sceneOf(limits, origin);
-    const camera = bearing === state.volume.bearing ? figure.layout.scene.camera : cameraAt((bearing = state.volume.bearing), scene.aspectratio);
+    const camera = bearing === state.volume.bearing ? figure.layout.scene.camera : cameraAt((bearing = state.volume.bearing), scene.aspectratio, figure.element);
     figure.layout.scene = { ...scene, camera };
     figure.title = state.volume.mode === "Isosurface" ? `Isosurface at ${figures(shown.level)} ${layer.unit}` : "Cells";
     figure.detail = `${traces[0].x.length ? detail(grid.merged) : "no cell here reaches the cut-off"}; drag to turn`;
