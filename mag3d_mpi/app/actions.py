@@ -13,6 +13,7 @@ from ..errors import TARGET_MISSED, Mag3dError
 from ..formats.atomic import make_folder
 from ..formats.locks import is_locked
 from ..formats.ubc.forms import READERS
+from ..report.job_files import WITHIN
 from . import runner
 from .commands import CHANGING, OFFERED, PYTHON, Command, Commands
 from .workspace import Refused, Workspace
@@ -53,7 +54,7 @@ def start(workspace: Workspace, command: Command) -> None:
         make_folder(folder)
         process = subprocess.Popen(
             arguments, cwd=workspace.root, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-            text=True, errors="replace", **_APART,
+            text=True, errors="replace", env=os.environ | {WITHIN: str(workspace.root)}, **_APART,
         )  # fmt: skip
         assert process.stdout
         if (said := process.stdout.readline()).strip() != runner.STARTED:

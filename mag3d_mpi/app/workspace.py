@@ -52,12 +52,12 @@ class Workspace:
         return message.replace(f"{self.root}{os.sep}", "")
 
     def source(self, name: str | Path) -> Path:
-        """A file to be read, with those beside it that share its stem, as a grid's header does."""
+        """A file to be read, with those beside it that share its stem, as a grid's header does, and a job's crs.prj."""
         path = self.path(name)
         for given in {self.root / name, path}:
             stem = given.name.partition(".")[0].lower()
             for other in given.parent.iterdir() if given.parent.is_dir() else ():
-                if other.name.lower().partition(".")[0] == stem and other.is_file():
+                if other.name.lower().partition(".")[0] in (stem, "crs") and other.is_file():
                     self.path(self.name(other))
         return path
 

@@ -16,15 +16,12 @@ from ..formats.stored.matrix import MatrixFile
 from ..formats.tokens import Line
 from ..formats.ubc.amendments import ControlText
 from ..formats.ubc.control import Control
-from ..formats.ubc.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
-from ..formats.ubc.sensitivity_control import read_sensitivity_control, read_vector_sensitivity_control
+from ..formats.ubc.forms import READERS
+from ..formats.ubc.inversion_control import InversionControl
 from ..formats.ubc.terrain import read_terrain
 from ..terrain import Terrain
 
-_READERS = {
-    "maginv3d.inp": (read_inversion_control, "magsen3d.inp", read_sensitivity_control),
-    "mviinv.inp": (read_vector_inversion_control, "mvisen.inp", read_vector_sensitivity_control),
-}
+_BUILDERS = {"maginv3d.inp": "magsen3d", "mviinv.inp": "mvisen"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +63,15 @@ class OwnInversion:
 
 def read_inversions() -> list[OwnInversion]:
     inversions = []
-    for name in (name for name in _READERS if Path(name).is_file()):
+    for name in (name for name in _BUILDERS if Path(name).is_file()):
         text = ControlText.read(name)
         with tempfile.TemporaryDirectory() as folder:
             (copy := Path(folder, name)).write_bytes(text.restored().encoded())
             file = Control(Unpacked(copy, name), lenient=True)
             lines = list(file.lines)
-            inversions.append(OwnInversion(name, text.restored(), _READERS[name][0](file), lines, text.written))
+            inversions.append(OwnInversion(name, text.restored(), READERS[copy.stem](file), lines, text.written))
     if not inversions:
-        raise InputError(f"{Path.cwd()}: found neither {' nor '.join(_READERS)}; `mag3d init` writes a job")
+        raise InputError(f"{Path.cwd()}: found neither {' nor '.join(_BUILDERS)}; `mag3d init` writes a job")
     return inversions
 
 
@@ -83,15 +80,17 @@ def read_job_terrain(inversions: list[OwnInversion]) -> Terrain:
     for other in others:
         pairs = zip((*first.mesh.nodes, first.air_cells), (*other.mesh.nodes, other.air_cells))
         if not all(np.array_equal(*pair) for pair in pairs):
-            raise InputError(f"found two meshes or topographies for {' and '.join(_READERS)}; give each its own folder")
+            raise InputError(
+                f"found two meshes or topographies for {' and '.join(_BUILDERS)}; give each its own folder"
+            )
     return first
 
 
 def _terrain(inversion: OwnInversion) -> Terrain:
     """As the next matrix will have it, or else as the last one has."""
-    _, name, read = _READERS[inversion.name]
-    if Path(name).is_file():
-        site = read(Control(name, lenient=True)).site
+    program = _BUILDERS[inversion.name]
+    if Path(name := f"{program}.inp").is_file():
+        site = READERS[program](Control(name, lenient=True)).site
         return read_terrain(site.mesh, site.topography)
     if not inversion.control.matrix.is_file():
         raise InputError(

@@ -1,6 +1,7 @@
 """Finding a job's files, ours or UBC's, from what its folder holds. Nothing depends on the current folder."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -33,6 +34,7 @@ from ..survey import Survey
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+WITHIN = "MAG3D_WITHIN"  # set by the app, so that its commands look for no file above its folder
 SUFFIXES = {"maginv3d": ".sus", "mviinv": ".fld"}
 _MESHES, _OBSERVATIONS = ("*.msh", "*[Mm]esh*"), ("*.mag", "*.obs", "*obs*")
 _PREDICTIONS = "magfor3d.mag", "magpre3d.mag", "mvifwd.mag"
@@ -61,6 +63,7 @@ class JobFiles:
             raise InputError(f"{folder}: no such folder")
         if program not in (None, *SUFFIXES):
             raise InputError(f"found the program {program!r}, expected {' or '.join(SUFFIXES)}")
+        within = within or (Path(os.environ[WITHIN]) if os.environ.get(WITHIN) else None)
         files = cls(folder.resolve(), program or "maginv3d", within and within.resolve())
         if program:
             return files

@@ -8,6 +8,8 @@ import jobs
 import pytest
 from serving import serving
 
+import mag3d_mpi as mag
+
 SECRET = "the secret outside"
 
 
@@ -107,6 +109,18 @@ def test_a_header_beside_a_survey_may_not_lead_out(served):
     (served.folder / "grid.dat").write_text("1 2 3 4\n")
     (served.folder / "grid.dfn").symlink_to(served.folder.parent / "secret.csv")
     served.api("start", {"words": ["init", "grid.dat", "--out", "new"]}, 403)
+
+
+def test_a_report_does_not_take_the_files_above_the_folder():
+    mesh, survey, model = jobs.block_job()
+    jobs.write_job(Path(), mesh, survey)
+    Path("inner").mkdir()
+    mag.write_model("inner/maginv3d.sus", model)
+    with serving("inner") as server:
+        server.api("start", {"words": ["report", "."]})
+        assert "found no mesh" in server.wait(".", "report")["log"]
+        assert "found no mesh" in server.api("scene", {"wanted": {"job": "."}}, 422)
+    assert "taking" in jobs.run("mag3d", "report", "inner")
 
 
 def test_only_the_offered_commands_run_and_the_folders_files_are_no_code(served):
