@@ -59,7 +59,7 @@ def forward():
         print(f"  {name}: the solve and its data {solve * 1e3:.0f} ms, or {solve / product:.1f} products (at most 30)")
 
 
-def inversion(name="smooth", **options):
+def inversion(name="smooth", limit=" (at most 20)", **options):
     mesh, survey = problems.magnetite()
     building, matrix = timed(lambda: mag.build_sensitivity(mesh, survey, wavelet="FAST", threads=1))
     print(f"  weights and sums {building:.2f} s, left out below")
@@ -71,11 +71,11 @@ def inversion(name="smooth", **options):
             f"  {name}, {'DEMAG' if demag else 'linear'}: {spent:.2f} s, {steps} CG iterations, "
             f"misfit/N {result.misfit / len(survey):.3f}, up to {result.model.max():.2f} SI"
         )
-    print(f"  {name}: {seconds[1] / seconds[0]:.1f} times the linear inversion (at most 20)")
+    print(f"  {name}: {seconds[1] / seconds[0]:.1f} times the linear inversion{limit}")
 
 
 def sparse():
-    inversion("norms 0 2 2 2", norms=(0, 2, 2, 2))
+    inversion("norms 0 2 2 2", "", norms=(0, 2, 2, 2))
 
 
 def sphere_job(across, pads=0):

@@ -5,12 +5,19 @@ python tests/benchmarks/gradients.py cost error depth
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import problems
 
 import mag3d_mpi as mag
+from mag3d_mpi.engines.direct.response import series_response
+from mag3d_mpi.parallel.communicator import Communicator
+from mag3d_mpi.parallel.slab import Slab
+from mag3d_mpi.physics.panels import LEAST_REACH
+from mag3d_mpi.physics.stations import Receivers
 from mag3d_mpi.prepare.blocks import block_model
+from mag3d_mpi.terrain import Terrain
 
 TENSOR, TOTAL_FIELD_GRADIENTS = ["bee", "ben", "bed", "bnn", "bnd", "bdd"], ["tmi_e", "tmi_n", "tmi_d"]
 
@@ -26,30 +33,40 @@ def site():
     return mesh, problems.grid(2500, 2500, (21, 501), 60)
 
 
-def cpu_seconds(work, *arguments, **options):
-    """The least of five runs."""
+def cpu_seconds(works):
+    """The least of five runs of each. They take turns, so that all meet the same machine."""
     times = []
-    for _ in range(5):
+    for work in 5 * works:
         start = time.process_time()
-        work(*arguments, **options)
+        work()
         times.append(time.process_time() - start)
-    return min(times)
+    return np.reshape(times, (5, -1)).min(axis=0)
 
 
 def cost():
     mesh, stations = site()
-    model, weights = np.random.default_rng(0).random(mesh.size), np.ones(mesh.size)
-    print(f"{'CPU seconds':12}{'exact, 200':>12}{'daub2, 200':>12}{'FAST set-up':>12}{'FAST GtG':>12}")
-    for names in ["tmi"], ["tmi_d"], TENSOR:
+    model, slab = np.random.default_rng(0).random(mesh.size), Slab(Communicator(1), mesh)
+    weights = mag.cell_weights(mesh, survey_of(stations[::53], ["tmi"]), threads=1)
+    build = partial(mag.build_sensitivity, mesh, weights=weights, threads=1)
+
+    def works(names):
         few, every = survey_of(stations[::53], names), survey_of(stations, names)
-        fast = mag.build_sensitivity(mesh, every, weights=weights, wavelet="FAST", threads=1)
-        seconds = (
-            cpu_seconds(mag.forward, mesh, few, model, threads=1),
-            cpu_seconds(mag.build_sensitivity, mesh, few, weights=mag.cell_weights(mesh, few, threads=1), threads=1),
-            cpu_seconds(mag.build_sensitivity, mesh, every, weights=weights, wavelet="FAST", threads=1),
-            cpu_seconds(lambda matrix: [matrix.T @ (matrix @ model) for _ in range(5)], fast) / 5,
-        )
-        print(f"{'tensor' if len(names) > 1 else names[0]:12}", *(f"{s:11.3f}" for s in seconds))
+        fast, receivers = build(every, wavelet="FAST"), Receivers.of(Terrain.of(mesh), few)
+        sources, cells = few.field.direction[None], model.reshape(1, *mesh.shape)
+        return [
+            lambda: mag.forward(mesh, few, model, threads=1),
+            lambda: series_response(slab, sources, cells, receivers, LEAST_REACH),
+            lambda: build(few),
+            lambda: build(every, wavelet="FAST"),
+            lambda: fast.T @ (fast @ model),
+        ]
+
+    kinds = {"tmi": ["tmi"], "tmi_d": ["tmi_d"], "tmi and its three": ["tmi", *TOTAL_FIELD_GRADIENTS], "tensor": TENSOR}
+    seconds = cpu_seconds([work for names in kinds.values() for work in works(names)]).reshape(len(kinds), -1)
+    print(f"{'':18}", *(f"{title:>12}" for title in ("exact", "series", "daub2", "FAST set-up", "FAST GtG")))
+    print(f"{'CPU seconds, tmi':18}", *(f"{each:12.3f}" for each in seconds[0]))
+    for name, ratios in zip(kinds, seconds / seconds[0]):
+        print(f"{name:18}", *(f"{ratio:12.2f}" for ratio in ratios))
 
 
 def error():

@@ -34,6 +34,7 @@ class Magnetization:
     def __init__(self, field: InternalField, susceptibility: Array) -> None:
         self.field, self.values, comm = field, np.ascontiguousarray(susceptibility, np.float32), field.slab.comm
         low, high = -comm.largest(-self.values.min(initial=0)), comm.largest(self.values.max(initial=0))
+        self.largest = high
         self._centre, self._radius = 1 + (1 + _MARGIN) * (high + low) / 2, (1 + _MARGIN) * (high - low) / 2
 
     def products(self, error: float) -> int:

@@ -14,9 +14,10 @@ from .internal import InternalField, InternalLayout
 from .magnetization import Magnetization
 from .merged import Cuts, Merged, cuts_around
 
-_WEAK = 0.05  # SI: cells within this may merge
+# SI: cells within these may merge. The stronger a body, the more a small mesh saves, and the less such rock matters.
+_WEAK, _WEAK_SHARE, _MOST_WEAK = 0.05, 0.05, 0.25
 _CYCLE_ERROR = 0.02  # about what a solve on the merged mesh leaves
-MOST_SHARE = 0.5  # of a product's time on the whole mesh, for a merged one to be worth having
+_MOST_SHARE = 0.5  # of a product's time on the whole mesh, for a merged one to be worth having
 _INNER_ERROR = 0.01
 _TRANSFER = 0.15  # of a product: going to the merged mesh and back
 _STALLED = 0.5  # of the residual left by a cycle
@@ -33,7 +34,8 @@ class Rocks:
         whole = Magnetization(self._field, susceptibility)
         if not whole.products(_CYCLE_ERROR):
             return whole
-        cuts = cuts_around(self._field.slab, abs(susceptibility) > _WEAK)
+        weak = max(_WEAK, min(_WEAK_SHARE * whole.largest, _MOST_WEAK))
+        cuts = cuts_around(self._field.slab, abs(susceptibility) > weak)
         if cuts != self._last[0]:
             self._last = cuts, self._merge(cuts)
         return TwoGrid(whole, *self._last[1]) if self._last[1] else whole
@@ -41,7 +43,7 @@ class Rocks:
     def _merge(self, cuts: Cuts) -> tuple[Merged, InternalField] | None:
         merged, comm = Merged(self._field.slab, cuts), self._field.slab.comm
         layout = InternalLayout.of_cells(comm, Terrain.of(merged.slab.mesh))
-        if comm.agree(layout.seconds / self._field.layout.seconds) > MOST_SHARE:
+        if comm.agree(layout.seconds / self._field.layout.seconds) > _MOST_SHARE:
             return None
         return merged, InternalField(merged.slab, layout)
 
