@@ -29,7 +29,6 @@ from .classic import run_program
 
 log = logging.getLogger(__name__)
 
-_CHAIN = tuple(READERS)
 BEFORE = {"maginv3d": ("pfweight", "magsen3d"), "mviinv": ("mvisen",)}
 _RECORD, _RECORD_VERSION = Path(".mag3d-run.json"), 1
 
@@ -79,11 +78,13 @@ def enter(folder: Path) -> list[str]:
         os.chdir(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be entered: {error.strerror}") from None
-    if programs := [program for program in _CHAIN if Path(f"{program}.inp").is_file()]:
+    if programs := [program for program in READERS if Path(f"{program}.inp").is_file()]:
         for program in programs:  # a slip in the last control file should not wait for the long steps
             read_control(program, lenient=True)
         return programs
-    raise InputError(f"{folder}: found none of {', '.join(f'{name}.inp' for name in _CHAIN)}; `mag3d init` writes them")
+    raise InputError(
+        f"{folder}: found none of {', '.join(f'{name}.inp' for name in READERS)}; `mag3d init` writes them"
+    )
 
 
 def _require_room(comm: Communicator, programs: list[str]) -> bool:

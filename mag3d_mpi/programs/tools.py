@@ -1,4 +1,4 @@
-"""The thin subcommands of `mag3d`: example, machinefile, report, plot and export."""
+"""The thin subcommands of `mag3d`: app, example, machinefile, report, plot and export."""
 
 import logging
 from argparse import Namespace
@@ -53,7 +53,12 @@ def _run(options: Namespace) -> "Run":
         """From here, or else from the job's folder."""
         return path.absolute() if path and (path.exists() or not (options.folder / path).exists()) else path
 
-    return read_run(options.folder, found(options.mesh), found(options.obs), found(options.model))
+    run = read_run(options.folder, found(options.mesh), found(options.obs), found(options.model))
+    if run.is_rebuilt:
+        log.warning(
+            "the matrix is newer than %s, which may be placed on another mesh; run the job again", run.model_name
+        )
+    return run
 
 
 def report(options: Namespace) -> None:

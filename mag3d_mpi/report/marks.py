@@ -1,4 +1,4 @@
-"""What a printed plan or section has drawn over it: stations, section lines and the true bodies."""
+"""What a printed map or section has on it: axes, stations, section lines and the true bodies."""
 
 from typing import Any
 
@@ -12,7 +12,20 @@ from .views import BODY
 _MOST_STATIONS = 300_000
 _FULL_DOTS = 1000  # more stations share the ink of so many, so as not to hide the model
 _DOT, _LEAST_DOT = 2.5, 0.8  # points
+AXES = "Easting (m)", "Northing (m)", "Elevation (m)"
 _UNSEEN = 0.01  # of a colour bar
+
+
+def in_metres(axes: Any, across: int, up: int, title: str) -> None:
+    axes.set(xlabel=AXES[across], ylabel=AXES[up], title=title, aspect="equal")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.locator_params(nbins=4)
+
+
+def with_extremes(label: str, values: Array, ends: str) -> str:
+    """A clipped colour bar says how far the values go."""
+    low, high = (float(f"{extreme:.3g}") for extreme in (np.nanmin(values), np.nanmax(values)))
+    return label if ends == "neither" else f"{label}; values run from {low:g} to {high:g}"
 
 
 def draw_stations(axes: Any, places: Array, colour: str) -> None:

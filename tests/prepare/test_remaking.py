@@ -17,6 +17,7 @@ from mag3d_mpi.formats.stored.init_record import read_init_record
 from mag3d_mpi.formats.ubc.forms import Form
 from mag3d_mpi.prepare.preview import ROLES, UNITS, preview
 from mag3d_mpi.prepare.units import factor
+from mag3d_mpi.progress import duration
 from mag3d_mpi.terrain import Terrain
 
 
@@ -118,7 +119,7 @@ def test_kept_choices_stay_and_those_made_for_the_old_mesh_follow_the_new(survey
     assert (form("maginv3d").value("alphas"), form("magsen3d").value("wavelet")) == ("120 120 30", "FAST")
 
 
-def test_the_record_holds_the_options_given_the_forecast_and_what_was_said(survey):
+def test_the_record_holds_the_options_given_and_the_forecast(survey):
     first = init(survey, *FLAT, "--mask", X[0], X[1], Y[0], Y[6], "--trend", 0, "--lower", 0, "--engine", "FAST")
     record = read_init_record(Path("job"))
     assert record["arguments"] == {
@@ -130,14 +131,14 @@ def test_the_record_holds_the_options_given_the_forecast_and_what_was_said(surve
         "engine": "fast",
     }
     assert record["engine"] == "FAST" and record["seconds"] > 0 and record["bytes"] > 1e6
-    assert "\n".join(message for _, message in record["said"]) == first.said
+    assert f"about {duration(record['seconds'])}" in first.said
 
 
 def test_a_stored_record_opens_and_a_damaged_or_later_one_is_refused():
     assert read_init_record(Path()) is None
     shutil.copy(jobs.ROOT / "tests/stored/init-1.json", "init.json")
     record = read_init_record(Path())
-    assert record["arguments"]["tables"] == ["../t.csv"] and record["said"][0][0] == "INFO"
+    assert record["arguments"]["tables"] == ["../t.csv"] and record["engine"] == "daub2"
     for text, message in (
         (json.dumps(record)[:50], "init.json:1: is cut short"),
         ("[]", "no format_version"),

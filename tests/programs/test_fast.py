@@ -13,6 +13,7 @@ from jobs import control, run
 import mag3d_mpi as mag
 from mag3d_mpi.formats.ubc.history import read_history
 from mag3d_mpi.jobs import plan
+from mag3d_mpi.parallel import host
 from mag3d_mpi.parallel.communicator import Communicator
 from mag3d_mpi.programs import init, inversion, sensitivity
 from mag3d_mpi.programs.mag3d import parser
@@ -101,7 +102,7 @@ def test_init_writes_the_quicker_engine_and_a_mesh_that_fits_in_memory(monkeypat
     (engine, cells), (chosen, _) = job(), job("--engine", "Wavelet")
     assert (engine, chosen) == ("FAST", "daub2")
     assert re.search(r"with the FAST engine, the job should take about .*--cell", caplog.text)
-    monkeypatch.setattr(init.host, "available_memory", lambda: 6e8)
+    monkeypatch.setattr(host, "available_memory", lambda: 6e8)
     assert job()[1] < cells / 2
     assert "would not fit in this machine's memory" in caplog.text
 

@@ -10,12 +10,10 @@ from ..atomic import write_text
 from ..text import read_text
 
 INIT_RECORD, FORMAT_VERSION = "init.json", 1
-_FIELDS: dict[str, Any] = {"arguments": dict, "engine": str, "seconds": int | float, "bytes": int | float, "said": list}
+_FIELDS: dict[str, Any] = {"arguments": dict, "engine": str, "seconds": int | float, "bytes": int | float}
 
 
-def write_init_record(
-    folder: Path, arguments: dict[str, Any], engine: str, seconds: float, size: float, said: list[tuple[str, str]]
-) -> None:
+def write_init_record(folder: Path, arguments: dict[str, Any], engine: str, seconds: float, size: float) -> None:
     """Paths among the arguments are written from the folder, so that a job can move with its survey."""
 
     def relative(path: Path) -> str:
@@ -25,7 +23,7 @@ def write_init_record(
         except ValueError:  # on another of Windows' drives
             return path.as_posix()
 
-    values = arguments, engine, float(f"{seconds:.3g}"), int(size), said
+    values = arguments, engine, float(f"{seconds:.3g}"), int(size)
     record = {"format_version": FORMAT_VERSION} | dict(zip(_FIELDS, values))
     write_text(folder / INIT_RECORD, json.dumps(record, indent=1, default=relative) + "\n")
 

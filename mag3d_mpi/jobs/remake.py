@@ -1,8 +1,7 @@
-"""Keeping an inversion's control file while its job gets new data and a new mesh."""
+"""Giving a job new data and a new mesh, while its user's settings stay."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -10,9 +9,9 @@ from ..formats.atomic import replacing
 from ..formats.stored.init_record import read_init_record
 from ..formats.ubc.forms import Form
 from ..formats.ubc.mesh import read_mesh
+from ..geology.job import OwnInversion, read_inversions, read_job_terrain
 from ..prepare.folder import JobFolder, length_scales
 from ..terrain import Terrain
-from .job import OwnInversion, read_inversions, read_job_terrain
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +22,18 @@ _CHOICES = {
 }
 
 
-def carry_over(control: Path, terrain: Terrain) -> None:
-    """Call before the job's files are replaced. A file of cells may fit another mesh in size and not in place."""
+def remake(control: Path, job: JobFolder, terrain: Terrain, engine_given: bool) -> None:
+    """Write the job into the folder of this control file, which stays."""
+    lines = _choices(folder := control.parent, job, engine_given)
+    _check_cell_files(control, terrain)
+    job.write(folder, True, [control.name])
+    for (program, name), value in lines.items():
+        if (path := folder / f"{program}.inp").is_file():
+            Form.read(path, program).save(name, value)
+
+
+def _check_cell_files(control: Path, terrain: Terrain) -> None:
+    """A file of cells may fit another mesh in size and not in place."""
     with chdir(control.parent):
         (own,) = (own for own in read_inversions() if own.name == control.name)
         if own.control.observations.resolve() != Path("obs.mag").resolve():
@@ -44,27 +53,22 @@ def carry_over(control: Path, terrain: Terrain) -> None:
             log.warning("%s: the mesh or its ground has changed, so make %s again for it", control, ", ".join(users))
 
 
-@contextmanager
-def keeping_choices(folder: Path, job: JobFolder, engine_given: bool) -> Iterator[None]:
-    """Around the writing of a job. What the user chose stays, and what was chosen for the old mesh follows the new."""
+def _choices(folder: Path, job: JobFolder, engine_given: bool) -> dict[tuple[str, str], str]:
+    """By program and line. What the user chose stays, and what was chosen for the old mesh follows the new."""
     lines: dict[tuple[str, str], str] = {}
-    for program, names in _CHOICES.items():
-        with suppress(InputError):
-            form = Form.read(folder / f"{program}.inp", program)
-            lines |= {(program, name): form.value(name) for name in names if name in form.lines}
-    with suppress(InputError):
-        if Form.read(folder / "maginv3d.inp", "maginv3d").value("alphas") == length_scales(
-            read_mesh(folder / "mesh.msh").east.min()
-        ):
-            lines["maginv3d", "alphas"] = length_scales(job.mesh.east.min())
     chosen_before = None
     with suppress(InputError):
         chosen_before = (read_init_record(folder) or {}).get("engine")
-    yield
-    for (program, name), value in lines.items():
-        is_stale = name == "wavelet" and (engine_given or value == chosen_before)
-        if (path := folder / f"{program}.inp").is_file() and not is_stale:
-            Form.read(path, program).save(name, value)
+    for program, names in _CHOICES.items():
+        with suppress(InputError):
+            form = Form.read(folder / f"{program}.inp", program)
+            stale = {"wavelet"} if engine_given or form.value("wavelet") == chosen_before else set()
+            lines |= {(program, name): form.value(name) for name in names if name in form.lines.keys() - stale}
+    with suppress(InputError):
+        before = length_scales(read_mesh(folder / "mesh.msh").east.min())
+        if Form.read(folder / "maginv3d.inp", "maginv3d").value("alphas") == before:
+            lines["maginv3d", "alphas"] = length_scales(job.mesh.east.min())
+    return lines
 
 
 def _has_terrain(own: OwnInversion, terrain: Terrain) -> bool:
