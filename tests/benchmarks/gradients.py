@@ -58,12 +58,12 @@ def cost():
             lambda: series_response(slab, sources, cells, receivers, LEAST_REACH),
             lambda: build(few),
             lambda: build(every, wavelet="FAST"),
-            lambda: fast.T @ (fast @ model),
+            lambda: [fast.T @ (fast @ model) for _ in range(10)],
         ]
 
     kinds = {"tmi": ["tmi"], "tmi_d": ["tmi_d"], "tmi and its three": ["tmi", *TOTAL_FIELD_GRADIENTS], "tensor": TENSOR}
     seconds = cpu_seconds([work for names in kinds.values() for work in works(names)]).reshape(len(kinds), -1)
-    print(f"{'':18}", *(f"{title:>12}" for title in ("exact", "series", "daub2", "FAST set-up", "FAST GtG")))
+    print(f"{'':18}", *(f"{title:>12}" for title in ("exact", "series", "daub2", "FAST set-up", "10 FAST GtG")))
     print(f"{'CPU seconds, tmi':18}", *(f"{each:12.3f}" for each in seconds[0]))
     for name, ratios in zip(kinds, seconds / seconds[0]):
         print(f"{name:18}", *(f"{ratio:12.2f}" for ratio in ratios))
