@@ -101,7 +101,8 @@ def test_init_writes_the_quicker_engine_and_a_mesh_that_fits_in_memory(monkeypat
 
     (engine, cells), (chosen, _) = job(), job("--engine", "Wavelet")
     assert (engine, chosen) == ("FAST", "daub2")
-    assert re.search(r"with the FAST engine, the job should take about .*--cell", caplog.text)
+    assert "with the FAST engine, the job should take about" in caplog.text
+    assert re.search(r"with daub2 wavelets, the job should take about .*\n.*--cell", caplog.text)  # as it is long
     monkeypatch.setattr(host, "available_memory", lambda: 6e8)
     assert job()[1] < cells / 2
     assert "would not fit in this machine's memory" in caplog.text
