@@ -23,7 +23,7 @@ class DominantRows:
     """The stations that outweigh the rest, and their rows on this slab. In a small job, that is all of them.
 
     They cost more than an easy inversion does, so `find` is called only when a solve proves slow. `scale` is the
-    slab's cell weights over their largest.
+    slab's cell weights over their largest. `rows` is (a station's rows, cells, stations).
     """
 
     def __init__(self, operator: Operator, scale: Array, deviations: Array) -> None:
@@ -43,9 +43,9 @@ class DominantRows:
             len(operator.row_errors) // len(self._deviations),
             operator.model_shape[0] * operator.slab.mesh.size,
         )
-        most = (
-            min(int(min(max(4 * operator.entries, _FEWEST_ENTRIES), _MOST_ENTRIES) // width), _MOST_ROWS) // per_station
-        )
+        # A station's rows are combined into one before use, so only their memory counts for each.
+        entries = min(max(4 * operator.entries, _FEWEST_ENTRIES), _MOST_ENTRIES / per_station)
+        most = min(int(entries // width), _MOST_ROWS)
         if found or not most:
             return False
         left_out = np.sort(self.strengths)[-most - 1] if len(self.strengths) > most else 0
@@ -53,7 +53,7 @@ class DominantRows:
         if len(self.stations):
             rows = operator.dense_rows((self.stations[:, None] * per_station + np.arange(per_station)).ravel())
             by_row = np.array([row.ravel().astype(np.float32) for row in rows])
-            self.rows = np.ascontiguousarray(by_row.T).reshape(by_row.shape[1], len(self.stations), per_station)
+            self.rows = np.ascontiguousarray(by_row.reshape(len(self.stations), per_station, -1).transpose(1, 2, 0))
         return len(self.stations) > 0
 
 
@@ -66,7 +66,8 @@ class Preconditioner:
         if len(dominant.stations):
             self._cells = np.flatnonzero(self.inverse_diagonal)
             self._roots = np.sqrt(self.inverse_diagonal.ravel()[self._cells])
-            self._rows = np.einsum("csr,sr->cs", dominant.rows[self._cells], factors[dominant.stations])
+            by_row = np.ascontiguousarray(factors[dominant.stations].T)
+            self._rows = np.einsum("rcs,rs->cs", dominant.rows[:, self._cells], by_row)
             self._rows *= self._roots[:, None]
             gram = self._comm.allreduce(self._rows.T @ self._rows)
             self._core = np.linalg.inv(gram + np.diag(np.maximum(1, gram.diagonal() / _STIFFEST)))
