@@ -11,26 +11,34 @@ log = logging.getLogger(__name__)
 
 _STEP_OUT = 2  # cells from a hole
 _SHARPNESS = 4.0  # a member's weight falls as this power of its squared error at the holes
-_LEAST_WEIGHT = 0.01  # of the best member's: one with less does not widen the range
+_TAIL = 1 / 8  # of the weight, left out at each end of the range, which so does not grow with the members
+_BATCH = 1_000_000  # values sorted at once
 _STRONG = 0.5  # of the strongest sampled cell: those above stand for the magnetic rock
 
 
 def summarize(models: list[Array], weights: Array, threshold: float) -> tuple[Array, Array, Array, Array]:
-    """The mean, the least, the most, and the share above the threshold."""
+    """The mean, the ends of the range, and the share above the threshold. The weights sum to 1."""
     mean, above = np.zeros((2, *models[0].shape))
-    low, high = np.full_like(mean, np.inf), np.full_like(mean, -np.inf)
     for model, weight in zip(models, weights):
         mean += weight * model
         above += weight * (model > threshold)
-        if weight >= _LEAST_WEIGHT * weights.max():
-            low, high = np.minimum(low, model), np.maximum(high, model)
+    ends, step = np.empty((2, mean.size)), _BATCH // len(models)
+    for cells in (slice(start, start + step) for start in range(0, mean.size, step)):
+        values = np.stack([model.ravel()[cells] for model in models], axis=1)
+        order = values.argsort(axis=1)
+        below, rows = weights[order].cumsum(axis=1), np.arange(len(values))
+        for end, share in zip(ends, (_TAIL, 1 - _TAIL)):
+            end[cells] = values[rows, order[rows, (below < share).sum(axis=1)]]
+    low, high = ends.reshape(2, *mean.shape)
     return mean, np.minimum(low, mean), np.maximum(high, mean), np.minimum(above, 1)
 
 
 class Holes:
-    """Samples, averaged over the ground cells that hold them."""
+    """Samples, averaged over the ground cells that hold them. `bounds` are the job's, on susceptibility."""
 
-    def __init__(self, terrain: Terrain, places: Array, lengths: Array, values: Array) -> None:
+    def __init__(
+        self, terrain: Terrain, places: Array, lengths: Array, values: Array, bounds: tuple[Array, Array]
+    ) -> None:
         mesh, ground = terrain.mesh, terrain.ground()
         (j, i, inside), depths = mesh.columns_of(places), mesh.local(places)[:, 2]
         k = np.searchsorted(mesh.local_nodes[2][1:-1], depths, "right")
@@ -41,9 +49,12 @@ class Holes:
         self._values = np.bincount(which, (lengths * values)[used]) / np.bincount(which, lengths[used])
         # A member that was held to the samples predicts them all. What it holds beside them, it chose.
         steps = _STEP_OUT * np.r_[np.eye(3, dtype=int), -np.eye(3, dtype=int)].T
-        around = np.array(np.unravel_index(cells, mesh.shape))[..., None] + steps[:, None]
+        at = np.unravel_index(cells, mesh.shape)
+        lower, upper = (np.broadcast_to(bound, mesh.shape)[at] for bound in bounds)
+        held = ((lower > 0) | (upper < self._values.max(initial=0)))[:, None]
+        around = np.array(at)[..., None] + steps[:, None] * held
         self._beside = np.ravel_multi_index(tuple(around), mesh.shape, "clip")
-        self._free = ground.ravel()[self._beside] & ~np.isin(self._beside, cells)
+        self._free = ground.ravel()[self._beside] & ~(held & np.isin(self._beside, cells))
 
     @property
     def peak(self) -> float:

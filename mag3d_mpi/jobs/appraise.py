@@ -25,7 +25,7 @@ from .load import Matrix
 
 log = logging.getLogger(__name__)
 
-_MEMBER_COST = 1.5  # times the pilot's
+_MEMBER_COST = 2.5  # times the pilot's
 
 
 class Shelf(Protocol):
@@ -84,9 +84,9 @@ class Appraiser:
     def appraise(self, count: int, above: float | None, logged: Logged | None) -> Appraisal | None:
         """The result is on rank 0."""
         comm, data = self._comm, len(self._survey)
-        holes = comm.on_root(lambda: logged and Holes(self._terrain, logged.places, logged.lengths, logged.values))
+        holes = comm.on_root(lambda: logged and self._holes(logged))
         comm.require_memory(
-            4 * (count + 12) * self._terrain.mesh.size * comm.is_root, "the appraisal", "ask for fewer members"
+            4 * (count + 16) * self._terrain.mesh.size * comm.is_root, "the appraisal", "ask for fewer members"
         )
         pilot = self._pilot()
         peak = comm.from_root(lambda: float(abs(pilot.model).max()))
@@ -120,6 +120,11 @@ class Appraiser:
         table = zip(assumptions, [member.misfit / data for member in members], weights.tolist())
         return Appraisal(mean, low, high, None if above is None else share, doi, tuple(table))
 
+    def _holes(self, logged: Logged) -> Holes:
+        assert self._given
+        bounds = self._given.lower[0], self._given.upper[0]
+        return Holes(self._terrain, logged.places, logged.lengths, logged.values, bounds)
+
     def _pilot(self) -> Member:
         """The job's own inversion, with every norm 2."""
         settings, start = replace(self._settings, spherical=False), time.perf_counter()
@@ -133,26 +138,29 @@ class Appraiser:
             raise TargetMissed("the job's own smooth model misses its target misfit, so no member could reach it")
         return pilot
 
-    def _inversion(self, assumed: Assumption, pilot: Member, most: float) -> Inversion:
+    def _inversion(self, assumed: Assumption, pilot: Member, peak: float) -> Inversion:
         matrix, job, mesh = self._matrix, self._settings, self._terrain.mesh
-        vector = matrix.header.components == 3
+        cell = None if matrix.header.components == 3 else mesh.core_side
         per_datum = job.value if job.tradeoff == "target" else max(pilot.misfit / len(self._survey), 1e-6)
-        settings = ensemble.member_settings(job, per_datum, assumed.length * (1 if vector else mesh.core_side), vector)
+        settings = ensemble.member_settings(job, assumed, per_datum, peak, cell)
+        most = assumed.cap * peak if np.isfinite(assumed.cap) else np.inf
         given = self._given and ensemble.member_constraints(self._given, pilot.model, assumed.norms, most)
+        if given and assumed.guided:
+            given = ensemble.guided_by_reference(given, self._terrain.ground(), peak)
         weighted = matrix._replace(cells=ensemble.member_weights(matrix.cells, assumed.power))
         return Inversion(weighted, self._survey, settings, given)
 
     def _member(self, number: int, assumed: Assumption, pilot: Member, peak: float) -> Member:
         start = time.perf_counter()
         with _quietly():
-            inversion = self._inversion(assumed, pilot, assumed.cap * peak)
+            inversion = self._inversion(assumed, pilot, peak)
             inversion.problem = replace(inversion.problem, rough=True)
             driver.warm_start(inversion.problem, inversion.state, pilot.beta * pilot.norm)
             return self._finish(number, str(assumed), inversion, start)
 
     def _investigate(self, pilot: Member) -> Array:
         with _quietly():
-            inversion = self._inversion(ensemble.UNWEIGHTED, pilot, np.inf)
+            inversion = self._inversion(ensemble.UNWEIGHTED, pilot, 0)
         return self._slab.gather(investigation_index(inversion.problem, inversion.state, pilot.beta * pilot.norm))
 
     def _finish(self, number: int, assumed: str, inversion: Inversion, start: float) -> Member:

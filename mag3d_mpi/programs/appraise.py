@@ -93,10 +93,11 @@ def _write(result: Appraisal) -> None:
     for name in "mean.sus", "above.sus":
         remove(FOLDER / name)
     rows = (
-        f"{number},{' '.join(map(str, norms))},{power:g},{cap:g},{length:g},{misfit:.4g},{weight:.4g}\n"
-        for number, ((norms, power, cap, length), misfit, weight) in enumerate(result.members, 1)
+        f"{number},{' '.join(map(str, norms))},{power:g},{cap:g},{length:g},{misfit:.4g},{weight:.4g},"
+        f"{down:g},{guided:d}\n"
+        for number, ((norms, power, cap, length, down, guided), misfit, weight) in enumerate(result.members, 1)
     )
-    write_text(FOLDER / "members.csv", "member,norms,power,cap,length,misfit,weight\n" + "".join(rows))
+    write_text(FOLDER / "members.csv", "member,norms,power,cap,length,misfit,weight,vertical,guided\n" + "".join(rows))
     for name in "doi.txt", "low.sus", "high.sus", "above.sus", "mean.sus":
         if (values := getattr(result, Path(name).stem)) is not None:
             write_model(FOLDER / name, values)

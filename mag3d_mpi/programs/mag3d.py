@@ -116,7 +116,7 @@ def _run_options(add: Callable[..., Any]) -> None:
 
 def _appraise_options(add: Callable[..., Any]) -> None:
     add("folder", nargs="?", type=Path, default=Path(), help="a job's folder")
-    add("--members", type=int, help="how many inversions: more take longer and spread wider (default: 8)")
+    add("--members", type=int, help="how many inversions: more take longer and steady the range (default: 12)")
     add("--above", type=_FINITE, metavar="SI", help="also write the share of the models above this value")
     add("--inversion", choices=("maginv3d", "mviinv"), help="if the folder holds both (default: mviinv)")
     add("--threads", type=_number(1, 4096, int), help="threads a rank (default: its share of the cores)")

@@ -36,7 +36,7 @@ def test_the_mean_fits_the_data_and_is_nearer_the_truth_than_the_smooth_model_an
     assert [misfit for _, misfit, _ in result.members] == pytest.approx([1] * 4, rel=0.02)
     assert np.mean(((mag.forward(MESH, SURVEY, result.mean) - SURVEY.data) / SURVEY.deviations) ** 2) < 1.02
     assert ((result.low <= result.mean) & (result.mean <= result.high)).all()
-    np.testing.assert_array_equal(result.above > 0, result.high > 0.02)
+    assert result.above[result.high > 0.02].min() >= 1 / 8 >= result.above[result.high <= 0.02].max()
     assert drilled.above is None
     doi = result.doi.reshape(MESH.shape)
     assert 0 <= doi[4:7, 4:8, 0].mean() < doi[4:7, 4:8, -1].mean() - 0.2 < 1
@@ -84,14 +84,36 @@ def test_more_members_only_add_to_fewer_and_a_cap_keeps_what_the_job_demands():
     assert (capped.lower.ravel().tolist(), capped.upper.ravel().tolist()) == ([0, 0.3, 0, -0.1], [0.1, 0.3, 0.01, 0.2])
 
 
+def test_the_range_is_the_middle_three_quarters_by_weight_however_many_members_there_are():
+    for count in 10, 100:
+        values = np.random.default_rng(0).permutation((np.arange(count) + 0.5) / count)
+        ends = summarize([np.array([value, 2 * value]) for value in values], np.full(count, 1 / count), 0)[1:3]
+        np.testing.assert_allclose(ends, [[1 / 8, 2 / 8], [7 / 8, 14 / 8]], atol=1.01 / count)
+    _, low, high, _ = summarize(list(np.array([[1.0], [9], [2], [0]])), np.array([0.5, 0.01, 0.29, 0.2]), 0)
+    assert (low, high) == (0, 2)
+
+
+def test_as_a_guide_the_reference_makes_its_cells_cheap_and_holds_only_where_bounds_or_fixed_cells_do():
+    reference, lower = np.array([[1, 1, 1, 1, 4, 4, 4], [0, 0, 0, 0, 0, 3, 0]], float).reshape(2, 1, 1, 1, 7)
+    active, ground = np.array([[[1, 1, 1, 1, 1, 1, -1]]]), np.ones((1, 1, 7), bool)
+    given = Constraints(reference, reference, lower, uniform([9]), active, uniform([[2] * 4]), uniform([[2] * 4]))
+    guided = ensemble.guided_by_reference(given, ground, peak=20)
+    assert guided.reference.ravel().tolist() == [1, 1, 1, 1, 1, 4, 4]
+    assert guided.term_weights[0, 0].ravel().tolist() == [2, 2, 2, 2, 1, 2, 2]
+    assert (guided.term_weights[0, 1:] == 2).all()
+    assert not any(assumed.guided for assumed in ensemble.assumptions(12, 0))
+
+
 def test_a_member_gains_nothing_by_a_slot_cut_along_the_hole():
     samples, slot = hole(TRUE), np.zeros(MESH.shape)
     slot[5, 5] = samples[:, 3]
-    holes = Holes(Terrain.of(MESH), samples[:, :3], np.ones(len(samples)), samples[:, 3])
+    holes = Holes(Terrain.of(MESH), samples[:, :3], np.ones(len(samples)), samples[:, 3], (slot, slot))
     models = [TRUE.reshape(MESH.shape), slot, 0 * slot]
     weights = holes.weigh(models)
     assert (weights[0] > 0.6, weights[1], holes.peak) == (True, weights[2], 0.05)
     assert summarize(models, weights, 0.01)[3].max() == pytest.approx(weights[:2].sum())
+    unheld = Holes(Terrain.of(MESH), samples[:, :3], np.ones(len(samples)), samples[:, 3], (0, 1))
+    assert unheld.weigh(models).tolist() == pytest.approx([0.5, 0.5, 0])
 
 
 def test_a_stored_member_is_still_read_unless_its_inputs_differ_or_it_is_damaged():
