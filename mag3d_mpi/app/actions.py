@@ -90,7 +90,9 @@ def states(folder: Path, commands: Commands) -> dict[str, dict[str, Any]]:
                 state = "stopping" if log.with_suffix(".stop").exists() else "running"
             found[name] = {"state": state, "command": str(command), "options": command.options, "ranks": command.ranks}
             found[name] |= {"log": "\n".join(lines).strip(), "time": log.stat().st_mtime}
-    if (program := busy_with(folder)) and not is_locked(_log(folder, program)):
+    program = busy_with(folder)
+    # The app's own command may have begun or ended since its log was read.
+    if program in _PROGRAM_LOGS and not is_locked(_log(folder, program)) and is_locked(folder / f"{program}.log"):
         log = folder / f"{program}.log"
         found["appraise" if program == "appraise" else "run"] = {
             "state": "elsewhere", "command": "", "log": "\n".join(_tail(log)), "time": log.stat().st_mtime,

@@ -46,13 +46,13 @@ def status(workspace: Workspace, commands: Commands, folder: Path) -> dict[str, 
     history = files.history
     return {
         "busy": actions.busy_with(folder),
-        "actions": actions.states(folder, commands),
+        "actions": (states := actions.states(folder, commands)),
         "stamps": {"inputs": stamp(folder, inputs=True), "results": stamp(folder, inputs=False)},
         "programs": [program for program in READERS if (folder / f"{program}.inp").is_file()],
         "program": files.program,
         "models": {one.program: _models(one) for one in each if one.latest_model() or one.history},
         "history": history and len(history.table) and history_scene(history) | {"ending": history.ending},
-        "outdated": _outdated(workspace, files),
+        "outdated": _outdated(workspace, files, states.get("run")),
         "made": _made(workspace, folder),
         "site": {line: workspace.name(path) for line, path in files.site_files().items()},
         "outputs": _outputs(workspace, folder),
@@ -64,11 +64,13 @@ def _models(files: JobFiles) -> list[str]:
     return [path.name for path in files.numbered_models().values()] + [final.name] * final.is_file()
 
 
-def _outdated(workspace: Workspace, files: JobFiles) -> bool:
-    """Only for a run that the app made: the times of copied files mean nothing."""
+def _outdated(workspace: Workspace, files: JobFiles, run: dict[str, Any] | None) -> bool:
+    """Only for a job that the app has run: the times of copied files mean nothing."""
     with suppress(OSError, Mag3dError):
-        ran = (files.folder / "mag3d-run.log").stat().st_mtime
-        return any(path.stat().st_mtime > ran for path in workspace.named_files(files.folder))
+        if run and (model := files.latest_model()):
+            # A terminal may have run it since, and a run that ended well may have found nothing to do.
+            ran = max(model.stat().st_mtime, run["time"] * (run["state"] in ("done", "missed")))
+            return any(path.is_file() and path.stat().st_mtime > ran for path in workspace.named_files(files.folder))
     return False
 
 

@@ -54,7 +54,7 @@ class Workspace:
     def source(self, name: str | Path) -> Path:
         """A file to be read, with those beside it that share its stem, as a grid's header does, and a job's crs.prj."""
         path = self.path(name)
-        for given in {self.root / name, path}:
+        for given in () if path.is_dir() else {self.root / name, path}:
             stem = given.name.partition(".")[0].lower()
             for other in given.parent.iterdir() if given.parent.is_dir() else ():
                 if other.name.lower().partition(".")[0] in (stem, "crs") and other.is_file():
@@ -126,7 +126,7 @@ class Workspace:
             raise Refused(f"{shown(new_name)}: expected a new name, for a folder beside this job's", 409)
         partial = self.path(copy.with_name(f".{copy.name}.partial"))
         shutil.rmtree(partial, ignore_errors=True)
-        shutil.copytree(folder, partial, symlinks=True, ignore=shutil.ignore_patterns("mag3d-*.log"))
+        shutil.copytree(folder, partial, symlinks=True)  # its logs too, as the forms start from them
         partial.rename(copy)
 
 

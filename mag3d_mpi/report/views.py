@@ -194,7 +194,8 @@ def _input_layers(run: Run, rows: Array, unit: str) -> list[Layer]:
     def spread(title: str, unit: str, values: Array) -> Layer:
         low, high = np.quantile(values, (share := 0.002 * (len(values) > 5000), 1 - share))
         slack = 0 if high - low > 1e-6 * abs(high) else 0.1 * abs(high) or 1
-        return Layer(title, unit, values, float(high + slack), float(low - slack))
+        note = f"{high:g} {unit} throughout" * bool(slack and np.allclose(values, high))
+        return Layer(title, unit, values, float(high + slack), float(low - slack), note)
 
     stations = run.survey.stations[rows]
     layers = [spread("Sensor elevation", "m", stations[:, 2])]

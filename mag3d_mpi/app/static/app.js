@@ -59,11 +59,13 @@ async function poll() {
 }
 
 const showStep = queued(async () => {
+  document.activeElement?.blur(); // a field that is being edited is saved now, to its own job
   place = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
   if (job.name !== place.job) job = { name: place.job, views: {} };
   const [step, page] = [STEPS[place.step] ? place.step : (place.step = "survey"), empty(document.getElementById("page"))];
   listeners = [];
-  document.getElementById("alerts").querySelectorAll("p:not(.notice)").forEach((shown) => shown.remove());
+  // A notice is of the step that is now opening, and goes with it.
+  for (const shown of [...document.getElementById("alerts").children]) shown.matches(".notice:not(.seen)") ? shown.classList.add("seen") : shown.remove();
   document.title = job.name ? `${jobTitle(job.name)}: ${STEPS[step][0]}` : "mag3d";
   document.getElementById("job-name").textContent = job.name ? jobTitle(job.name) : "";
   const links = Object.entries(STEPS).map(([name, [title]]) => make("a", { href: placeLink({ job: job.name, step: name }), id: `step-${name}`, ariaCurrent: name === step ? "page" : null }, title));

@@ -40,9 +40,10 @@ function controlField(program, field, save) {
 
 function controlForms(parent) {
   const [holder, done] = [child(parent, "fieldset"), make("code", { className: "command" })];
+  const jobName = job.name; // a save may wait its turn until another job is open
   let [outline, fields, saving] = ["", {}, Promise.resolve()];
   const change = (verb, more) => working(async () => {
-    const { forms, command } = await send(`controls/${verb}`, { job: job.name, ...more });
+    const { forms, command } = await send(`controls/${verb}`, { job: jobName, ...more });
     done.textContent = command;
     show(forms);
     await refresh();
@@ -50,14 +51,15 @@ function controlForms(parent) {
   // One after another, so that each knows what the last left.
   const save = (program, name, was, value) => (saving = saving.then(async () => {
     const own = (forms) => forms.find((form) => form.program === program).fields.find((field) => field.name === name);
-    const { forms, error } = await send("controls/save", { job: job.name, program, name, was: was(), value })
-      .catch(async (error) => ({ error: error.message, forms: error.status ? await ask("controls", { job: job.name }) : undefined }));
+    const { forms, error } = await send("controls/save", { job: jobName, program, name, was: was(), value })
+      .catch(async (error) => ({ error: error.message, forms: error.status ? await ask("controls", { job: jobName }) : undefined }));
     if (forms && own(forms)) fields[`${program}-${name}`].keep(own(forms));
     if (forms) show(forms);
     return error;
   }));
 
   function build(forms) {
+    const wasOpen = holder.lastChild?.open;
     [fields] = [{}, holder.replaceChildren()];
     const ordered = Object.keys(PURPOSES).map((name) => forms.find(({ program }) => program === name));
     for (const { program, fields: lines, isVersion4 } of ordered.filter(({ others }) => !others)) {
@@ -68,7 +70,7 @@ function controlForms(parent) {
       section.append(button("Leave this step out", () => change("aside", { program }), { title: `Renames ${program}.inp, which can be taken up again` }));
     }
     const absent = ordered.filter(({ others }) => others);
-    const isOpen = absent.some(({ others }) => others.length) || absent.length === forms.length;
+    const isOpen = wasOpen || absent.some(({ others }) => others.length) || absent.length === forms.length;
     const more = folded(holder, "Other steps", "a vector inversion, or control files under other names", isOpen, "card");
     more.append(note("A run takes the control files that bear their programs' names. Susceptibility needs the weights, sensitivities and inversion; a vector model its own sensitivities and inversion."));
     child(more, "table", { className: "list" }, absent.map(({ program, others }) => make("tr", {}, make("td", {}, PURPOSES[program]), make("td", {}, make("div", { className: "controls" },
@@ -88,7 +90,7 @@ function controlForms(parent) {
     }
   }
 
-  onChangeOf(() => job.status.stamps.inputs, () => (saving = saving.then(() => ask("controls", { job: job.name })).then(show, alertOf)));
+  onChangeOf(() => job.status.stamps.inputs, () => (saving = saving.then(() => ask("controls", { job: jobName })).then(show, alertOf)));
   onStatus(() => (holder.disabled = Boolean(job.status.busy)));
   return () => saving;
 }

@@ -3,12 +3,13 @@
 // The fields share the upper axis, and any other layer has one of its own beneath them.
 function drawProfile(parent, map, state, onLine) {
   const [frame, controls] = [child(parent, "div"), make("div", { className: "controls" })];
-  let [wanted, showLine] = [{ line: state.line ?? null, near: null }];
+  // The last line is found again by its place, as a window or a mask changes the lines' numbers.
+  let [wanted, showLine] = [{ line: null, near: state.plan?.[state.plan.length >> 1] ?? null }];
   const figure = new Figure(frame, "Profile", { legend: LEGEND, showlegend: true }, async (figure) => {
     const { line, lines, along: x, plan, layers } = await send("profile", { ...map.source, ...wanted });
     showLine ??= slider(controls, "Line", "profile-line", lines, line, (step) => `${step + 1} of ${lines}`, (line) => choose({ line }));
     if (wanted.line === null) showLine(line);
-    Object.assign(state, { line, plan });
+    state.plan = plan;
     onLine();
     const under = map.layers.findIndex(({ title }) => title === beneathChoice.value);
     const fields = map.layers.flatMap(({ title: name, isField }, n) => !isField ? [] :
@@ -40,7 +41,7 @@ function drawData(parent, { maps, holes }, state, shapes = () => []) {
   let drawn = [];
   const draw = (component) => {
     const map = maps.find((one) => one.component === component) ?? maps[0];
-    if (state.component !== map.component) Object.assign(state, { component: map.component, line: undefined, plan: undefined });
+    if (state.component !== map.component) Object.assign(state, { component: map.component, plan: undefined });
     const line = () => (state.plan ? [lineShape([state.plan], "#111", 1.2)] : []);
     drawn = drawMap(empty(pane), map, (state.map ??= {}), { shapes: () => [...line(), ...shapes()], onClick: (point) => profileAt(point) });
     const panels = drawn[0].frame.parentElement;

@@ -26,7 +26,9 @@ function withResults(page, draw, others = () => []) {
     reading.textContent = "";
     if (!body.isConnected) return;
     const outdated = job.status.outdated && !job.status.busy ? ["The job's inputs have changed since this run. Run it again to bring the model up to date."] : [];
-    notes.replaceChildren(summaryOf((scenes[0].summary ?? []).filter(([name]) => /^(Model|Misfit|State)/.test(name))), warningsOf([...scenes.flatMap(({ fault }) => fault ?? []), ...(scenes[0].model ? [...outdated, ...scenes[0].findings] : [])]));
+    const summaries = scenes.map(({ summary = [] }, n) =>
+      summaryOf([...(scenes.length > 1 ? [["Job", jobTitle(wanted[n].job)]] : []), ...summary.filter(([name]) => /^(Model|Misfit|State)/.test(name))]));
+    notes.replaceChildren(...summaries, warningsOf([...scenes.flatMap(({ fault }) => fault ?? []), ...(scenes[0].model ? [...outdated, ...scenes[0].findings] : [])]));
     if (scenes[0].model) return draw(body, scenes, wanted);
     empty(body).append(make("p", { className: "waiting" }, "There is no model yet. ", make("a", { href: placeLink({ job: job.name, step: "invert" }) }, "Run the inversion"), ", and it appears here as it goes."));
   });
@@ -40,10 +42,11 @@ async function model(page) {
   let [explorer, besideStatus] = [];
   const { bar, redraw, finish } = withResults(page, (body, scenes, wanted) => {
     const models = scenes.flatMap(({ model, name }, n) => (model ? { ...model, name: `${jobTitle(wanted[n].job)}: ${name ?? "appraisal"}` } : []));
-    if (body.querySelector(".slices") && explorer.swap(models)) return;
-    explorer = new Explorer(empty(body), models, (job.views.model ??= {}));
-    body.append(note(models[0].note));
-    if (models[0].drilling) drawLogs(child(body, "div", { className: "panels", id: "logs" }), models[0].drilling);
+    if (!body.querySelector(".slices") || !explorer.swap(models)) {
+      explorer = new Explorer(empty(body), models, (job.views.model ??= {}));
+      body.append(note(models[0].note), make("div", { className: "panels", id: "logs" }));
+    }
+    if (models[0].drilling) drawLogs(empty(body.lastChild), models[0].drilling);
   }, () => (beside.job ? [{ ...beside }] : []));
 
   const contents = await listContents();

@@ -17,16 +17,30 @@ function initForm(onChange) {
   if (!isDraft && programs.length) values.vector = programs.includes("mviinv") && !programs.includes("maginv3d");
   const form = new OptionForm("init", values, (name) => {
     localStorage.setItem(draftKey(), JSON.stringify({ basis: basis(), values, file: place.file }));
+    changed(name);
+  });
+  const changed = (name) => {
     form.action?.check();
     onChange(name);
-  });
+  };
+  // Tabs share one draft, or applying in one would drop what was typed in the other.
+  window.onstorage = ({ key, newValue }) => {
+    const theirs = key === draftKey() && form.action?.element.isConnected && JSON.parse(newValue);
+    if (theirs?.basis !== basis() || !(applied() || theirs.file === place.file)) return;
+    for (const [name, value] of Object.entries(theirs.values)) {
+      if (JSON.stringify(value) === JSON.stringify(values[name])) continue;
+      values[name] = value;
+      form.fields[name]?.fill();
+      changed(name);
+    }
+  };
   // A job that init did not make is left alone, and a new one is made from its files.
   form.isOurs = Boolean(applied() || !job.status);
   // What another tab applies must show here, or this one would undo it.
   let known = basis();
   onStatus(() => {
     if (known !== basis() && !form.isApplying) showStep();
-    if (known !== basis()) [known, form.isApplying] = [basis(), false];
+    known = basis();
   });
   return form;
 }
@@ -40,17 +54,22 @@ async function initAction(parent, form, next) {
     localStorage.removeItem(draftKey());
     return form.isOurs ? refresh() : go({ job: out, step: place.step });
   };
-  const holder = card(parent, "", !form.isOurs && note(`This job was not made from a survey file here, so changes go into a new one, ${out}.`));
+  const holder = card(parent, "", !form.isOurs && note(`This job was not made from a survey file here, so changes go into a new one, named “${out}”.`));
   holder.classList.add("pinned");
   form.action = new Action(holder, "init", label, request, { form, onStart, extras: [nextLink(next)] });
   parent.nextElementSibling.prepend(form.action.warnings); // where there is room, above the maps
-  form.action.start.addEventListener("click", () => (form.isApplying = true));
+  form.action.start.onclick = async () => {
+    form.isApplying = true;
+    await form.action.begin();
+    form.isApplying = false;
+  };
 }
 
 // `pairs` are words such as data=MAG. An empty value takes the role's out.
 const withPair = (pairs = [], role, value) => [...pairs.filter((pair) => !pair.startsWith(`${role}=`)), ...(value ? [`${role}=${value}`] : [])];
 
-function columnsTable(found, form) {
+// The columns in use come first, as a wide table would hide them. `order` keeps their places while roles are changed.
+function columnsTable(found, form, order) {
   const roleOf = (name) => Object.keys(found.roles).find((role) => found.roles[role].replace(/^-/, "") === name || found.roles[role] === name) ?? "";
   const select = (ariaLabel, value, choices, onchange, disabled) => Object.assign(make("select", { ariaLabel, disabled, onchange: ({ target }) => onchange(target.value) },
     choices.map(([value, text]) => make("option", { value }, text))), { value });
@@ -64,18 +83,20 @@ function columnsTable(found, form) {
     const usual = found.units[role] ? `${found.units[role]}, as stated` : `${choices[0]}, assumed`;
     return choices.length > 0 && select(`Unit of ${name}`, given, [["", usual], ...choices.map((one) => [one, one])], (chosen) => form.set("units", withPair(form.values.units, role, chosen)));
   };
-  const row = (tag, cell) => make("tr", {}, found.names.map((name, n) => make(tag, { className: roleOf(name) ? "" : "unused" }, cell(name, n))));
+  const columns = (order[found.names] ??= [...found.names.entries()].sort(([, a], [, b]) => !roleOf(a) - !roleOf(b)));
+  const row = (tag, cell) => make("tr", {}, columns.map(([n, name]) => make(tag, { className: roleOf(name) ? "" : "unused" }, cell(name, n))));
   return make("table", { className: "preview" }, row("th", (name) => name), row("td", role), row("td", unit), found.rows.map((cells) => row("td", (_, n) => cells[n])));
 }
 
 function drawPreview(parent, form) {
   const [scroller, said] = [child(parent, "div", { className: "scrolled", id: "preview" }, note("Reading the first rows…")), child(parent, "div")];
+  const order = Object.create(null);
   return queued(async () => {
     const { tables: [path] = [], columns = [], units = [], sheet } = form.values;
     const unread = (error) => (error.status ? { names: [], rows: [], problem: error.message } : Promise.reject(error));
     const found = path ? await send("preview", { path, columns, units, sheet: sheet || null }).catch(unread) : { names: [], rows: [] };
     const focused = scroller.contains(document.activeElement) && document.activeElement.ariaLabel;
-    scroller.replaceChildren(columnsTable(found, form));
+    scroller.replaceChildren(columnsTable(found, form, order));
     [...scroller.querySelectorAll("select")].find(({ ariaLabel }) => ariaLabel === focused)?.focus();
     const stated = [found.crs && ["Coordinate system", found.crs], found.field && ["The file's inducing field", found.field.join(", ")]];
     said.replaceChildren(summaryOf(stated.filter(Boolean)), make("p", { className: "fault", role: "alert" }, sentence(found.problem ?? "")));
@@ -111,7 +132,7 @@ async function survey(page) {
     maps()[0].drawNext("rect", (corners) => done([0, 1].flatMap((n) => ends(corners.map((corner) => corner[n])).map((side) => String(+side.toFixed(1))))));
   }, { id });
   const [fields, isNew] = [card(left), !job.status?.made && form.isOurs];
-  form.add(folded(fields, "Files", "", false), { tables: "Survey", sheet: "Sheet", crs: "Coordinate system", skip_bad_rows: "Skip bad rows", dummy: "No-data values", columns: "Columns", units: "Units", axes: "Gradients' axes" });
+  form.add(folded(fields, "Files", "and their coordinate system", false), { tables: "Survey", sheet: "Sheet", crs: "Coordinate system", skip_bad_rows: "Skip bad rows", dummy: "No-data values", columns: "Columns", units: "Units", axes: "Gradients' axes" });
   form.add(folded(fields, "Inducing field", "", isNew), { field: "Inclination, declination and strength", date: "Or the survey's date", main_field: "Main field" });
   const ground = folded(fields, "Ground and height", "", isNew);
   form.add(ground, { topo: "Topography", ground: "Or flat ground", height: "Sensor height" });

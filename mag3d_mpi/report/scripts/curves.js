@@ -8,7 +8,8 @@ function drawHole(parent, { name, profiles }) {
     { x: observed, y: elevations, mode: "markers", marker: { color: LINES[n % LINES.length] }, name: component, legendgroup: component },
     { x: predicted, y: elevations, mode: "lines", line: { color: LINES[n % LINES.length] }, name: component, legendgroup: component, showlegend: !observed },
   ]);
-  chart(parent, name, traces.filter((trace) => trace.x), axis(`${profiles[0].unit}: observed dots, predicted lines`), axis(AXES[2]));
+  const [{ unit, observed, predicted }] = profiles;
+  chart(parent, name, traces.filter((trace) => trace.x), axis(unit + (observed && predicted ? ": observed dots, predicted lines" : "")), axis(AXES[2]));
 }
 
 function drawHistogram(parent, [x, counts, expected]) {

@@ -73,7 +73,7 @@ class Explorer {
   }
 
   zoomTo(area) {
-    this.state.area = area;
+    Object.assign(this.state, { area, level: this.state.place[2] });
     this.moveTo(this.state.place.map((at, n) => (n === 2 || (at > area[n][0] && at < area[n][1]) ? at : (area[n][0] + area[n][1]) / 2)));
     this.tell("area");
   }

@@ -162,20 +162,24 @@ class Figure {
     Object.assign(this.layout, { dragmode: `draw${shape}`, newshape: { line: { color: LINES[1], width: 2 } } });
     this.frame.classList.add("drawing");
     this.element.scrollIntoView({ block: "nearest" });
-    addEventListener("keydown", ({ key }) => key === "Escape" && this.stopDrawing(), { once: true });
+    addEventListener("keydown", (this.onKey ??= ({ key }) => key === "Escape" && this.stopDrawing()));
     this.redraw();
   }
 
   stopDrawing() {
     [this.drawing, this.layout.dragmode] = [undefined, "zoom"];
     this.frame.classList.remove("drawing");
+    removeEventListener("keydown", this.onKey);
     this.redraw();
   }
 
+  // A picture stands alone, so it has its caption, less the hint after a semicolon, and a colour bar of its own.
   save() {
-    const { data, clientWidth: width, clientHeight: height } = this.element;
-    const layout = { ...this.layout, title: { text: asText(this.title), font: { size: 14 } }, margin: { ...this.layout.margin, t: 44 } };
-    return Plotly.downloadImage({ data, layout }, { format: "png", width, height, scale: 2, filename: this.title.replace(/\W+/g, "-") });
+    const { clientWidth: width, clientHeight: height } = this.element;
+    const data = this.element.data.map((trace) => (trace.colorbar ? { ...trace, showscale: true } : trace));
+    const title = { text: asText(this.title), subtitle: { text: asText(this.detail.split(";")[0]) }, font: { size: 14 }, y: 1, yanchor: "top", pad: { t: 22 } };
+    const layout = { ...this.layout, title, margin: { ...this.layout.margin, t: this.layout.margin.t + 50 } };
+    return Plotly.downloadImage({ data, layout }, { format: "png", width, height: height + 50, scale: 2, filename: this.title.replace(/[^\w.-]+/g, "_") });
   }
 }
 

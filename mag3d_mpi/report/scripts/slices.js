@@ -2,15 +2,16 @@
 const MOST_IN_SLICE = 90_000;
 
 // The plan's view, down to about its width: what lies far below a small area would leave no room for the rest.
+// It still reaches under the plan, at the `level` where that was zoomed.
 // The deepest cells, like the padding, show only in a view that is wider than the core.
-function boxUnder(model, view) {
+function boxUnder(model, { area: view, level }) {
   const [bottom, top] = ends(model.nodes[2]);
   const widest = Math.max(...view.map(([low, high], n) => (high - low) / (model.core[n][1] - model.core[n][0])));
   const [east, north, heights] = model.ground;
   const ground = heights[nearest(north, (view[1][0] + view[1][1]) / 2)][nearest(east, (view[0][0] + view[0][1]) / 2)];
   const [floor, depth] = [widest > 1.01 ? bottom : model.floor, Math.max(...view.map(([low, high]) => high - low)) / 2];
   const sky = Math.max(top, Math.min(model.stations?.top ?? top, top + (top - floor) / 4)) + (top - floor) / 50;
-  return [...view, widest > 0.99 ? [floor, sky] : [Math.max(ground - depth, floor), Math.min(ground + depth / 2, sky)]];
+  return [...view, widest > 0.99 ? [floor, sky] : [Math.max(Math.min(ground, level ?? ground) - depth, floor), Math.min(ground + depth / 2, sky)]];
 }
 
 async function sliceTraces(pane, figure, cut, isPlan) {
@@ -53,7 +54,7 @@ function drawSection(parent, pane, across, topic, current, placeOf) {
     figure.redraw();
   };
   const figure = new Figure(parent, "Section", toScale(across, AXES[2]), (figure) => {
-    const [title, cut, whole] = current(boxUnder(pane.model, pane.state.area));
+    const [title, cut, whole] = current(boxUnder(pane.model, pane.state));
     Object.assign(figure, { title, view: figure.view ?? whole });
     return sliceTraces(pane, figure, cut, false);
   }, { size: "low", crossing, onClick: (point) => pane.moveTo(placeOf(point)), onReset: again });

@@ -29,7 +29,7 @@ function sceneOf(box, origin) {
 }
 
 function cameraAt(bearing, { x, y, z }, { clientWidth, clientHeight }) {
-  const narrowness = Math.max((1.3 * clientHeight) / clientWidth, 1);
+  const narrowness = Math.max((1.5 * clientHeight) / clientWidth, 1);
   const [away, angle] = [narrowness * (0.62 * Math.hypot(x, y) + 0.8 * z + 0.55), (bearing * Math.PI) / 180];
   return { eye: { x: away * Math.sin(angle), y: away * Math.cos(angle), z: 0.42 * away }, center: { x: 0, y: 0, z: -0.3 }, up: { x: 0, y: 0, z: 1 } };
 }
@@ -103,7 +103,7 @@ function drawVolume(parent, pane) {
   let [loaded, bearing] = [{}];
   const figure = new Figure(parent, "3-D view", { margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, scene: {} }, async (figure) => {
     const [layer, area, model] = [pane.layer(), state.area, pane.visible()];
-    const box = boxUnder(pane.model, area);
+    const box = boxUnder(pane.model, state);
     if (loaded.cells !== layer.cells || loaded.area !== area) loaded = { cells: layer.cells, area, grid: await gridWithin(layer.cells, box, MOST_IN_VOLUME) };
     const { grid } = loaded;
     const limits = grid.nodes.map((nodes, n) => [Math.min(ends(nodes)[0], box[n][0]), Math.max(ends(nodes)[1], box[n][1])]);
