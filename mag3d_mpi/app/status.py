@@ -51,6 +51,7 @@ def status(workspace: Workspace, commands: Commands, folder: Path) -> dict[str, 
         "programs": [program for program in READERS if (folder / f"{program}.inp").is_file()],
         "program": files.program,
         "models": {one.program: _models(one) for one in each if one.latest_model() or one.history},
+        "otherModels": _other_models(folder),
         "history": history and len(history.table) and history_scene(history) | {"ending": history.ending},
         "outdated": _outdated(workspace, files, states.get("run")),
         "made": _made(workspace, folder),
@@ -62,6 +63,12 @@ def status(workspace: Workspace, commands: Commands, folder: Path) -> dict[str, 
 def _models(files: JobFiles) -> list[str]:
     final = files.folder / (files.program + SUFFIXES[files.program])
     return [path.name for path in files.numbered_models().values()] + [final.name] * final.is_file()
+
+
+def _other_models(folder: Path) -> list[str]:
+    """Such as a reference model, bounds, or one from elsewhere."""
+    paths = sorted(path for suffix in SUFFIXES.values() for path in folder.glob(f"[!.]*{suffix}"))
+    return [path.name for path in paths if not path.name.startswith(tuple(SUFFIXES))][:_MOST_LISTED]
 
 
 def _outdated(workspace: Workspace, files: JobFiles, run: dict[str, Any] | None) -> bool:

@@ -193,7 +193,8 @@ def test_an_example_is_one_key_away_and_users_text_stays_text(browser, finished,
         page = open_page(server.address)
         page.get_by_role("link", name=ODD).press("Enter")
         step(page, "invert")
-        assert page.text_content("#job-name") == ODD and page.text_content("#said-run") == hostile
+        assert page.text_content("#job-name") == ODD
+        assert page.text_content("#said-run") == f"The last try failed: {hostile}"
         assert page.text_content("#maginv3d-reference-fault").startswith(f"There is no file {ODD}/<img")
         assert not page.locator("img").count() and "token" not in page.url
         page.press("#home", "Enter")

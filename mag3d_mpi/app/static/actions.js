@@ -4,6 +4,7 @@ const GOING = ["running", "stopping", "elsewhere"];
 const OUTCOMES = {
   done: "Done.",
   missed: "The model is written, but its misfit did not reach the target.",
+  unapplied: "Your changes are not applied yet.",
   stopped: "Stopped.",
   stopping: "Stopping…",
   "cut off": "Cut off before it ended, as by a restart of the machine.",
@@ -14,19 +15,20 @@ const STAGES = { pfweight: "Weights", magsen3d: "Sensitivities", mvisen: "Sensit
 function progressIn(log) {
   const stage = [...log.matchAll(/^(\w+) \(mag3d-mpi /gm)].at(-1)?.[1];
   const last = log.split("\n").findLast((line) => line && !/^(time, |ranks: )/.test(line)) ?? "Starting; the first run on a machine compiles for a while…";
-  return { text: STAGES[stage] ? `${STAGES[stage]}: ${last}` : sentence(last), share: last.match(/(\d+)%, .* left$/)?.[1] };
+  const [, member, members] = last.match(/^member (\d+) of (\d+)/) ?? [];
+  return { text: STAGES[stage] ? `${STAGES[stage]}: ${last}` : sentence(last), share: member ? (100 * member) / members : last.match(/(\d+)%, .* left$/)?.[1] };
 }
 
 // The last line of a log, and with it those that it is indented under.
 function refusalIn(log) {
   const lines = log.split("\n");
-  return lines.slice(lines.findLastIndex((line) => !/^\s/.test(line))).join("\n");
+  return lines.slice(lines.findLastIndex((line) => !/^\s/.test(line))).join("\n").replaceAll(`${about.folder}/`, "");
 }
 
 class Action {
   // `request()` gives the command's words and ranks. `label` may be a function of the last use.
-  constructor(parent, name, label, request, { form, onStart, logOpen = false, extras = [] } = {}) {
-    Object.assign(this, { name, label, request, form, onStart, refusal: "" });
+  constructor(parent, name, label, request, { form, onStart, isUnapplied, logOpen = false, extras = [] } = {}) {
+    Object.assign(this, { name, label, request, form, onStart, isUnapplied, refusal: "" });
     this.start = button("", () => this.begin(), { id: `start-${name}`, className: "primary" });
     this.stop = button("Stop", () => working(() => send("stop", { job: job.name, name }).finally(refresh)), { id: `stop-${name}` });
     [this.command, this.bar, this.log] = [make("code", { title: "The same in a terminal, from the app's folder" }), make("progress", { max: 100 }), make("pre", { id: `log-${name}`, tabIndex: 0 })];
@@ -70,11 +72,13 @@ class Action {
     if (hadFocus === this.stop && !going) this.start.focus();
     share ? (this.bar.value = share) : this.bar.removeAttribute("value");
 
-    const fault = this.refusal || (last.state === "failed" ? refusalIn(last.log) || "It failed, and left no message." : "");
-    const outcome = last.state === "running" ? text : last.state === "elsewhere" ? `Running in a terminal. ${text}` : blocked ? `Waiting for ${blocked} to end.` : OUTCOMES[last.state];
+    const fault = this.refusal || (last.state === "failed" ? refusalIn(last.log) || "it left no message." : "");
+    const outcome = last.state === "running" ? text : last.state === "elsewhere" ? `Running in a terminal. ${text}` : blocked ? `Waiting for ${blocked} to end.` : OUTCOMES[this.isUnapplied?.() ? "unapplied" : last.state];
     const reworded = (text) => this.form?.reworded(text) ?? text;
     if (fault !== this.fault) [this.fault, this.isBlamed] = [fault, this.form?.blame(fault, !this.refusal)];
-    const said = this.isBlamed ? "Mend what is marked in red." : sentence(reworded(fault)) || outcome || "";
+    // Its cause may have been mended since.
+    const failure = fault && !this.refusal ? `The last try failed: ${reworded(fault)}` : sentence(reworded(fault));
+    const said = this.isBlamed ? "Mend what is marked in red." : failure || outcome || "";
     if (said !== this.said.textContent) this.said.textContent = said;
     this.said.className = `said ${fault || last.state === "missed" ? "fault" : said === OUTCOMES.done ? "good" : ""}`;
     if (this.log.textContent === last.log) return;

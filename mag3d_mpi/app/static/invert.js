@@ -130,6 +130,8 @@ async function invert(page) {
   geologyForm(left);
 
   const running = card(right, "Run");
+  const unapplied = running.appendChild(warningsOf(["Your changes on the Survey or Mesh step are not applied yet, and a run would go without them."]));
+  onStatus(() => (unapplied.hidden = !hasUnapplied()));
   const ranks = make("input", { id: "ranks", type: "number", min: 1, value: job.status.actions.run?.ranks ?? 1, disabled: !about.hasMpi, oninput: () => actions.forEach((one) => one.check()) });
   const counted = () => ranks.valueAsNumber || 0;
   const label = ({ state }) => (["stopped", "cut off"].includes(state) ? "Resume" : "Run");

@@ -5,7 +5,7 @@ const LATEST = "Latest";
 function modelChooser(parent, name, id, chosen, statusOf, onChoice) {
   const select = chooser(parent, name, id, [], "", (value) => onChoice((chosen.model = value === LATEST ? undefined : value)));
   return () => {
-    const names = [LATEST, ...Object.values(statusOf()?.models ?? {}).flatMap((models) => models.toReversed())];
+    const names = [LATEST, ...Object.values(statusOf()?.models ?? {}).flatMap((models) => models.toReversed()), ...(statusOf()?.otherModels ?? [])];
     if (!names.includes(chosen.model)) chosen.model = undefined;
     if (String(names) !== String([...select.options].map(({ value }) => value))) select.replaceChildren(...names.map((value) => make("option", { value }, value)));
     select.value = chosen.model ?? LATEST;

@@ -7,10 +7,17 @@ function applied() {
   return last && !(made?.time > last.time) ? last.options : made?.arguments;
 }
 
+const initWords = (values) => String(new OptionForm("init", values).words({ out: "", force: false, keep_inversion: false }));
+const basis = () => initWords(OptionForm.valuesOf("init", applied()));
+
+function hasUnapplied() {
+  const draft = JSON.parse(localStorage.getItem(draftKey()));
+  return Boolean(job.status?.made) && draft?.basis === basis() && initWords(draft.values) !== draft.basis;
+}
+
 // The options as last applied, or as edited since. The browser keeps edits, so that a closed tab loses none.
 function initForm(onChange) {
   const { site = {}, programs = [] } = job.status ?? {};
-  const basis = () => String(new OptionForm("init", OptionForm.valuesOf("init", applied())).words({ out: "", force: false, keep_inversion: false }));
   const draft = JSON.parse(localStorage.getItem(draftKey()));
   const isDraft = draft?.basis === basis() && (applied() || draft.file === place.file);
   const values = isDraft ? draft.values : OptionForm.valuesOf("init", applied() ?? { tables: [place.file ?? site.observations], topo: site.topography });
@@ -56,7 +63,7 @@ async function initAction(parent, form, next) {
   };
   const holder = card(parent, "", !form.isOurs && note(`This job was not made from a survey file here, so changes go into a new one, named “${out}”.`));
   holder.classList.add("pinned");
-  form.action = new Action(holder, "init", label, request, { form, onStart, extras: [nextLink(next)] });
+  form.action = new Action(holder, "init", label, request, { form, onStart, isUnapplied: hasUnapplied, extras: [nextLink(next)] });
   parent.nextElementSibling.prepend(form.action.warnings); // where there is room, above the maps
   form.action.start.onclick = async () => {
     form.isApplying = true;

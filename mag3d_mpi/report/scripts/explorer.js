@@ -6,7 +6,7 @@ class Explorer {
     Object.assign(this, { state, listeners: [], panes: models.map((model) => new Pane(this, model, state)) });
     const [model] = models;
     if (state.mesh !== String(model.nodes.map(ends))) {
-      const hidden = { stations: model.stations?.thinned };
+      const hidden = { stations: model.stations?.thinned, fade: brief }; // a brief view has no switch for it
       const volume = { mode: "Isosurface", cutAway: "South-east corner", bearing: 150, steps: { Isosurface: 20, Cells: 0 } };
       Object.assign(state, { mesh: String(model.nodes.map(ends)), area: model.core, place: model.start, line: undefined, colours: {}, hidden, volume });
     }
