@@ -15,9 +15,6 @@ from .layering import LayeredRegularization
 from .regularization import Faces, Regularization
 from .settings import Constraints, Settings
 
-_MOST_GROWTH = 8  # of the smallness term, over the smooth model's
-_DERIVED_ZERO = 0.1  # of the smooth model's largest value, or largest difference
-
 
 @dataclass(frozen=True, eq=False)
 class Reweighting:
@@ -49,6 +46,8 @@ class Objective:
     """The arrays are this rank's slabs. Air and cells marked 0 take no part. Other norms extend this one."""
 
     factors = staticmethod(lp_factors)
+    most_growth = 8.0  # of the smallness term, over the smooth model's
+    derived_zero = 0.1  # of the smooth model's largest value, or largest difference
 
     @staticmethod
     def suits(header: MatrixHeader, settings: Settings) -> bool:
@@ -125,7 +124,7 @@ class Objective:
         # Scaled down, the term would be too weak to start the gathering when its zero is large.
         factors = self.factors(self.slab, np.linalg.norm(departure, axis=0), terms, norm, reweighting.zeros[0], 1)
         size = self.slab.comm.total(terms.sum())[0] / (2 * self.balance or 1)
-        most = _MOST_GROWTH * reweighting.smooth_smallness
+        most = self.most_growth * reweighting.smooth_smallness
         return factors * (most / size) ** (1 - norm / 2) if size > most > 0 else factors
 
     def extremes(self, model: Array) -> list[float]:
@@ -139,4 +138,4 @@ class Objective:
         return [max(largest[0], 1e-30), max(*largest[1:], 1e-30)]
 
     def final_zeros(self, extremes: list[float]) -> list[float]:
-        return list(self.settings.effective_zeros or (_DERIVED_ZERO * extreme for extreme in extremes))
+        return list(self.settings.effective_zeros or (self.derived_zero * extreme for extreme in extremes))

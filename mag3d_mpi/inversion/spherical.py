@@ -20,6 +20,7 @@ from .regularization import Faces
 from .settings import Constraints, Settings
 
 _ANGLE_ZEROS = np.radians([2.0, 5.0])  # inclination and azimuth
+_BALANCE = 0.92  # of the smallness term against the derivatives, from scores against true models
 _LEAST_SHARE = 0.003  # of a cell's squared sensitivity: the floor for a direction that no datum sees
 
 
@@ -49,6 +50,9 @@ def _sensitivity_along(gram: Array, direction: Array) -> Array:
 class VectorObjective(Objective):
     """Differences are not divided by distance, so alphas of 1 weigh all four terms alike."""
 
+    # A body that is free to turn shrinks far under a growing smallness term. So it starts strong, and never grows.
+    most_growth, derived_zero = 1.0, 0.03
+
     @staticmethod
     def suits(header: MatrixHeader, settings: Settings) -> bool:
         return header.components == 3
@@ -58,7 +62,7 @@ class VectorObjective(Objective):
     ) -> None:
         super().__init__(slab, header, cells, inputs, settings)
         self._gram, self._down, self.inside = np.asarray(cells.gram, float), header.survey.field.frame[:, 2], False
-        self.balance = 0.75  # a face has three terms to a cell's one
+        self.balance = _BALANCE
         factor = settings.remanence_factor
         self.term_weights = inputs.term_weights * np.array([1, factor, factor]).reshape(3, 1, 1, 1, 1)
 

@@ -25,6 +25,7 @@ from ..mesh import Array
 from ..survey import LARGEST, Survey
 from .demagnetize import Demagnetizing, range_checks
 from .load import Matrix
+from .plan import solver_bytes
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +82,9 @@ class Inversion:
         (header, operator, cells), self._slab = matrix, matrix.operator.slab
         slab, comm, given = self._slab, self._slab.comm, Constraints.scattered(self._slab, constraints)
         assert survey.data is not None and survey.deviations is not None
+        if given.dips is not None:
+            need = solver_bytes(header.components, True, settings.spherical) * slab.size
+            comm.require_memory(need, "smoothing along the dips", "use fewer cells, or more hosts")
         prepare_kernels(comm)
         objective = next(kind for kind in OBJECTIVES if kind.suits(header, settings))(
             slab, header, cells, given, settings

@@ -29,6 +29,12 @@ _MOST_HOSTS = 4096
 _DISK = 1.5e-9  # a byte of a matrix or checkpoint
 
 
+def solver_bytes(components: int, layered: bool = False, spherical: bool = False) -> int:
+    """For each cell. The counts of arrays are from the code, and those for dips are measured."""
+    plain, for_dips = (22, 50) if components == 1 else (90, 400 if spherical else 110)
+    return 8 * (plain + layered * for_dips)
+
+
 @dataclass(frozen=True)
 class Network:
     latency: float  # seconds
@@ -79,6 +85,8 @@ class Forecast:
     components: int
     engine: Costs
     cluster: Cluster
+    layered: bool = False
+    spherical: bool = False
 
     @classmethod
     def here(cls, comm: Communicator, header: MatrixHeader, engine: Costs) -> "Forecast":
@@ -105,7 +113,7 @@ class Forecast:
         )
 
     def inverting_bytes(self, root: bool, streamed: bool = False) -> float:
-        vectors = 8 * (22 if self.components == 1 else 90) * self.cells
+        vectors = solver_bytes(self.components, self.layered, self.spherical) * self.cells
         whole = 20 * self.components * self.cells if root else 0
         return (
             (vectors + self.engine.held * (not streamed or not self.engine.file)) * self._slab

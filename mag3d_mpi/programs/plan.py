@@ -9,7 +9,7 @@ from pathlib import Path
 from ..engines.header import MatrixHeader
 from ..errors import InputError
 from ..formats.ubc.control import Control
-from ..formats.ubc.inversion_control import read_inversion_control
+from ..formats.ubc.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
 from ..formats.ubc.model import read_cell_weights
 from ..formats.ubc.sensitivity_control import WeightControl, read_sensitivity_control, read_vector_sensitivity_control
 from ..jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast, with_demag
@@ -28,7 +28,11 @@ def plan(options: Namespace) -> None:
     comm = Communicator(options.threads)
     header, weights = _read(comm, options.job)
     job = Forecast.here(comm, header, header.engine(comm).costs(weights, options.rows))
-    if header.components == 1 and _has_demag(options.job):
+    control = _inversion_control(options.job, header.components)
+    if control and control.dips:
+        log.info("the inversion has DIP: its memory is counted, and its time is not")
+        job = replace(job, layered=True, spherical=control.settings.spherical)
+    if control and control.settings.demag:
         log.info("maginv3d.inp has DEMAG: the time is for a model that reaches 1 SI, and grows as the root of that")
         job = with_demag(comm, header, job)
     log.info(
@@ -56,9 +60,10 @@ def plan(options: Namespace) -> None:
             )
 
 
-def _has_demag(job: Path) -> bool:
-    path = (job if job.is_dir() else job.parent) / "maginv3d.inp"
-    return path.is_file() and read_inversion_control(Control(path, lenient=True)).settings.demag
+def _inversion_control(job: Path, components: int) -> InversionControl | None:
+    name, read = ("maginv3d", read_inversion_control) if components == 1 else ("mviinv", read_vector_inversion_control)
+    path = (job if job.is_dir() else job.parent) / f"{name}.inp"
+    return read(Control(path, lenient=True)) if path.is_file() else None
 
 
 def _read(comm: Communicator, job: Path) -> tuple[MatrixHeader, Array | None]:

@@ -20,7 +20,7 @@ def drilled(case, cell):
         JobFolder(case.mesh, case.survey, None, {"maginv3d": {"alphas": length_scales(cell)}}).write(job, True)
         np.savetxt(logs, case.samples[:, [0, 1, 2, 4]], "%g", ",", header="x,y,z,susceptibility (SI)", comments="")
         mag.constrain(job, samples=logs)
-        subprocess.run(["mag3d", "appraise", job], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(["mag3d", "appraise", job], check=True, capture_output=True)
         return mag.read_model(job / "appraisal/mean.sus", case.mesh)
 
 

@@ -1,6 +1,7 @@
 """Smoothing along the dip, against the norm written out as a sparse matrix."""
 
 import itertools
+import logging
 import sys
 from pathlib import Path
 
@@ -17,6 +18,9 @@ from mag3d_mpi.formats.ubc.templates import control_text
 from mag3d_mpi.inversion.objective import Reweighting
 from mag3d_mpi.inversion.settings import Constraints, Settings, uniform
 from mag3d_mpi.jobs.invert import Inversion
+from mag3d_mpi.parallel import host
+from mag3d_mpi.programs.mag3d import parser
+from mag3d_mpi.programs.plan import plan
 
 MESH, SURVEY, _ = jobs.block_job()
 EVEN = mag.Mesh(jobs.ORIGIN, [25] * 9, [30] * 8, [20] * 6)
@@ -124,6 +128,17 @@ def test_a_keyword_line_ends_any_layout_and_does_not_change_it():
 def test_a_wrong_keyword_line_is_named(lines):
     with pytest.raises(mag.InputError, match=r"maginv3d.inp:13: found"):
         ending("maginv3d", *lines)
+
+
+def test_the_memory_for_dips_is_foretold_and_a_job_that_lacks_it_is_refused(finished, monkeypatch, caplog):
+    caplog.set_level(logging.INFO)
+    matrix = mag.read_sensitivity("maginv3d.mtx")
+    ending("maginv3d", "DIP 30 120")
+    plan(parser().parse_args(["plan"]))
+    assert "has DIP: its memory is counted" in caplog.text
+    monkeypatch.setattr(host, "available_memory", lambda: 300 * MESH.size)
+    with pytest.raises(mag.Mag3dError, match="smoothing along the dips needs about"):
+        mag.invert(matrix, SURVEY, dips=(30, 120))
 
 
 @pytest.mark.slow

@@ -80,6 +80,12 @@ def test_east_north_and_down_keep_their_signs_and_the_misfit_never_climbs(matrix
     assert amplitudes[BLOCK > 0].sum() > 0.7 * amplitudes.sum()
 
 
+def test_a_sparse_body_is_on_average_less_than_twice_too_strong(matrix, dense):
+    angles = (0, 90), (90, 0), (-20, 180)
+    models = (mag.invert_vector(matrix, data_of(dense, each), **SPARSE).model for each in angles)
+    assert 1 < np.mean([np.linalg.norm(model, axis=1).max() for model in models]) / BLOCK.max() < 2
+
+
 def test_length_scales_are_in_metres_and_the_angles_have_no_smallness_norm(matrix, dense):
     survey, side = data_of(dense, (40, 60)), (25 * 30 * 20) ** (1 / 3)
     by_lengths, by_alphas = (

@@ -118,6 +118,12 @@ def test_zooming_turns_means_into_cells_and_pixels_into_stations(wide, opened):
     assert settled(page, f"{PLOTS}[{VOLUME}].data[0].intensity.length") == 2 * faces
     area.dblclick(force=True)
     assert drawn(page, PLAN)[2].shape == whole.shape
+    views = []
+    for key in "+", "ArrowRight", "-", "0":
+        page.locator(".slices .plot").first.press(key)
+        views.append(settled(page, f"{PLOTS}[{PLAN}].layout.xaxis.range"))
+    np.testing.assert_allclose(np.ptp(views, axis=1) / np.ptp(views[-1]), [0.5, 0.5, 1, 1], rtol=1e-3)
+    assert views[1][0] - views[0][0] == pytest.approx(np.ptp(views[0]) / 4, rel=1e-3)
 
     zoom(page, OBSERVED, jobs.ORIGIN[0] + np.array([1000, 1300]), jobs.ORIGIN[1] + np.array([1010, 1290]))
     x, y, z = drawn(page, PREDICTED)

@@ -111,7 +111,7 @@ class Explorer {
     this.panes[0].model.nodes.map(centres).forEach((along, n) => {
       const places = n === 2 ? along.toReversed() : along;
       const show = slider(parent, AXES[n].split(" ")[0], `slice-${n}`, places.length, nearest(places, state.place[n]),
-        (step) => `${places[step].toFixed(0)} m`, (step) => this.moveTo(state.place.with(n, places[step])));
+        (step) => `${+places[step].toFixed(1)} m`, (step) => this.moveTo(state.place.with(n, places[step])));
       this.on([`place-${n}`], () => show(nearest(places, state.place[n])));
     });
     const output = child(parent, "output", { id: "value", className: "value" });

@@ -4,6 +4,8 @@ const LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 const GUIDE = "#ffb000";
 const BLANK = "#e9ecf0";
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#3b4654" };
+const KEY_MOVES = { "+": [0.5], "=": [0.5], "-": [2], ArrowLeft: [1, -1], ArrowRight: [1, 1], ArrowDown: [1, 0, -1], ArrowUp: [1, 0, 1] };
+const ZOOM_KEYS = "Plus and minus zoom, the arrows pan, and 0 goes back";
 let pending = 0;
 
 const centres = (nodes) => nodes.slice(1).map((node, n) => (node + nodes[n]) / 2);
@@ -105,6 +107,7 @@ class Figure {
       element.on("plotly_click", ({ points: [{ x, y }] }) => this.drawing || this.onClick?.([x, y]));
       element.on("plotly_doubleclick", () => this.reset());
       element.on("plotly_afterplot", () => this.showCrossing());
+      if (view) Object.assign(element, { tabIndex: 0, role: "group", ariaLabel: ZOOM_KEYS, onkeydown: (event) => this.pressed(event) });
       this.showCrossing();
     } else {
       // Plotly.react would widen new ranges toward the old ones, and Plotly.relayout would pass for the user's zoom.
@@ -145,9 +148,25 @@ class Figure {
       this.stopDrawing();
       if (x0 !== x1 || y0 !== y1) done([[x0, y0], [x1, y1]]);
     } else if (this.view && Object.keys(change).some((name) => /^[xy]axis\.range/.test(name))) {
-      this.view = [[...this.layout.xaxis.range], [...this.layout.yaxis.range]];
-      this.onZoom ? this.onZoom(this.view) : this.redraw();
+      this.zoomTo([[...this.layout.xaxis.range], [...this.layout.yaxis.range]]);
     }
+  }
+
+  zoomTo(view) {
+    this.view = view;
+    this.onZoom ? this.onZoom(view) : this.redraw();
+  }
+
+  // Zooming in centres the crossing of the slices, if there is one.
+  pressed(event) {
+    const [scale, ...shifts] = KEY_MOVES[event.key] ?? [];
+    if (!(scale || event.key === "0") || event.ctrlKey || event.metaKey || event.altKey || !this.view) return;
+    event.preventDefault();
+    if (!scale) return this.reset();
+    this.zoomTo(this.view.map(([low, high], n) => {
+      const middle = scale < 1 && this.crossing ? this.crossing()[n] : (low + high) / 2;
+      return [-1, 1].map((side) => middle + (high - low) * ((side * scale) / 2 + (shifts[n] ?? 0) / 4));
+    }));
   }
 
   reset() {
