@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh import MOST_CELLS, Array, Mesh
-from ..terrain import distinct_points
+from ..terrain import TOLERANCE, distinct_points
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ _FEWEST_CELLS = 100_000  # below this it is the data that do not fit
 _PADDING_SHARE = 0.2  # of the survey's longest side
 _SHALLOW_LAYERS = 8  # under the lowest ground
 _MOST_LAYERS = 2000  # more are a slip in an option
+_LIFTS, _WORTH_LIFTING = 20, 0.15  # those tried, and the share of a layer that one must save
 _LEVEL = 0.01  # metres, to which the mesh's top is rounded
 
 
@@ -112,7 +113,7 @@ def _mesh(stations: Array, ground: Callable[[Array], Array], under: Array, cell:
     probes = origin + size * np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 41)]), -1).reshape(-1, 2)
     top = float(max(ground(probes).max(), under.max()))
     top = top if np.ptp(under) == 0 == top - under[0] else math.floor(top * 100) / 100
-    top = top if layering.top is None else layering.top
+    top = top + _lift(under - top, layer) if layering.top is None else layering.top
     lowest = min(under.min(), top)
     shallow = math.ceil((top - min(lowest - _SHALLOW_LAYERS * layer, stations[:, 2].min() - 2 * layer)) / layer)
     if layering.depth and layering.depth < top - lowest + layer:
@@ -132,6 +133,16 @@ def _mesh(stations: Array, ground: Callable[[Array], Array], under: Array, cell:
     down += _growing(layer, _DEPTH_GROWTH, (layering.depth or top - lowest + side / 2) - shallow * layer, 3)
     east, north = ([*padding[::-1], *[cell] * int(count), *padding] for count in counts)
     return Mesh((*origin, top), east, north, _cut(down, layering.depth) if layering.depth else down)
+
+
+def _lift(heights: Array, layer: float) -> float:
+    """How far to raise the mesh's top, over which the ground has these heights, for the cells to lose least rock.
+
+    A cell that rises above the ground at all is air. So under a plain's one hill, most of a layer would be missing.
+    """
+    lifts = np.round(layer * np.arange(_LIFTS) / _LIFTS, 2)
+    lost = np.array([np.mean((heights - lift + TOLERANCE * layer) % layer) for lift in lifts])
+    return float(lifts[lost.argmin()]) if lost[0] - lost.min() > _WORTH_LIFTING * layer else 0.0
 
 
 def _cut(layers: list[float], depth: float) -> list[float]:

@@ -50,10 +50,10 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--mask", **box, action="append", default=[], help="drop the readings here, in the job's metres; repeatable")
     add("--data-range", nargs=2, type=_FINITE, metavar=("LOW", "HIGH"), help="drop anomalies outside these, in nT")
     add("--dummy", type=_number(), action="append", default=[], help="another value that means no reading")
-    add("--field", nargs=3, type=_FINITE, metavar=("INC", "DEC", "NT"), help="the inducing field")
+    add("--field", nargs=3, type=_FINITE, metavar=("INC", "DEC", "NT"), help="the inducing field, in degrees and nT")
     add("--date", help="YYYY-MM-DD: take the field from IGRF instead")
     add("--crs", help="the projected coordinate system, as EPSG:28354 (default: the files' own, or their UTM zone)")
-    add("--topo", type=Path, metavar="FILE", help="topography: a UBC file, table, grid, DXF or GOCAD surface")
+    add("--topo", type=Path, metavar="FILE", help="the ground, as a UBC file, table, grid, DXF or GOCAD surface")
     add("--topo-columns", nargs="+", default=[], metavar="ROLE=COLUMN", help="as --columns, for --topo")
     add("--topo-units", nargs="+", default=[], metavar="ROLE=UNIT", help="as --units, for --topo")
     add("--topo-sheet", help="as --sheet, for --topo")
@@ -73,7 +73,7 @@ def _init_options(add: Callable[..., Any]) -> None:
     add("--axes", help="where the x, y and z of gradients' names point: end, ned, enu and so on (default: end)")
     add("--cell", type=_LENGTH, help="core cell width in metres (default: from the station spacing)")
     add("--layer", type=_LENGTH, metavar="METRES", help="core cell thickness (default: half the width)")
-    add("--top", type=_FINITE, metavar="ELEVATION", help="of the mesh (default: the highest ground)")
+    add("--top", type=_FINITE, metavar="ELEVATION", help="of the mesh (default: at or just over the highest ground)")
     add(
         "--depth",
         type=_LENGTH,
@@ -143,7 +143,7 @@ def _plot_options(add: Callable[..., Any]) -> None:
 def _export_options(add: Callable[..., Any]) -> None:
     _result_options(add)
     formats = "vtk", "netcdf", "csv", "geoh5", "omf", "geotiff"
-    add("--format", nargs="+", choices=formats, help="default: vtk, netcdf and csv")
+    add("--format", nargs="+", choices=formats, help="one or more (default: vtk, netcdf and csv)")
     add("--elevation", nargs="+", type=_FINITE, default=[], help="of GeoTIFF slices (default: every layer)")
     add("--depth", nargs="+", type=_number(0, 1e9), default=[], help="of GeoTIFF slices, below the ground")
     add("--crs", help="the coordinate system of the mesh, as EPSG:28354 (default: FOLDER/crs.prj)")

@@ -202,6 +202,18 @@ def test_the_mesh_follows_the_line_spacing_and_reaches_half_the_surveys_length_d
     assert (mesh.east[1:] / mesh.east[:-1]).max() < 1.4
 
 
+@pytest.mark.parametrize("relief", [0, 0.05, 5, 20, 510])
+def test_one_hill_on_a_plain_does_not_cost_the_plain_its_top_layer(relief):
+    def ground(places):
+        return 300 + relief * np.exp(-(np.linalg.norm(places - 2000, axis=1) ** 2) / 600**2)
+
+    plan = np.stack(np.meshgrid(*2 * [np.arange(0, 4001, 100.0)]), -1).reshape(-1, 2)
+    mesh = design_mesh(stations := np.c_[plan, ground(plan) + 60], ground, 100)
+    air = Terrain.of(mesh, np.c_[plan, ground(plan)]).air_cells[mesh.columns_of(stations)[:2]]
+    assert np.mean(ground(plan) - mesh.nodes[2][air]) <= (15 if relief else 0)  # of layers of 50 m
+    assert 0 <= mesh.origin[2] - 300 - relief + 0.01 < 50
+
+
 def test_stated_units_are_converted_and_the_sensors_elevation_is_told_from_the_grounds():
     found = columns_of(lines("t", "Easting (km),y,elev,gpsalt,tmi", "km,m,ft,ft,nT", "1,2,1000,1100,5"))
     assert [found[role][0] for role in ("east", "ground", "elevation")] == pytest.approx([1000, 304.8, 335.28])
