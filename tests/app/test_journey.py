@@ -183,6 +183,18 @@ def export(page, model):
     report.value.wait_for_selector("body[data-drawn=all]")
 
 
+def test_a_folder_of_only_a_mesh_and_data_is_set_up_and_run(browser):
+    jobs.write_job(job := Path("old"), MESH, SURVEY)
+    for path in job.glob("*.inp"):
+        path.unlink()
+    with serving(".") as server, browsing.watched(browser) as open_page:
+        page = open_page(f"{server.address}#job=old&step=invert")
+        page.click("#set-up")
+        expect(page.locator("#maginv3d-observations")).to_have_value("obs.mag")
+        act(page, "run")
+    assert mag.read_model(job / "maginv3d.sus", MESH).max() > 0.005
+
+
 def test_an_example_is_one_key_away_and_users_text_stays_text(browser, finished, hostile):
     jobs.control("maginv3d", reference=ODD)
     Path("mag3d-run.log").write_text(

@@ -70,8 +70,15 @@ function controlForms(parent) {
       section.append(button("Leave this step out", () => change("aside", { program }), { title: `Renames ${program}.inp, which can be taken up again` }));
     }
     const absent = ordered.filter(({ others }) => others);
-    const isOpen = wasOpen || absent.some(({ others }) => others.length) || absent.length === forms.length;
-    const more = folded(holder, "Other steps", "a vector inversion, or control files under other names", isOpen, "card");
+    const hasOthers = absent.some(({ others }) => others.length);
+    if (absent.length === forms.length && !hasOthers) {
+      const setUp = async () => {
+        for (const program of ["pfweight", "magsen3d", "maginv3d"]) await change("add", { program });
+      };
+      card(holder, "Control files", note("There are none yet. New ones take this folder's mesh, data and topography."),
+        button("Set up a susceptibility inversion", () => working(setUp), { id: "set-up", className: "primary" }));
+    }
+    const more = folded(holder, "Other steps", "a vector inversion, or control files under other names", wasOpen || hasOthers, "card");
     more.append(note("A run takes the control files that bear their programs' names. Susceptibility needs the weights, sensitivities and inversion; a vector model its own sensitivities and inversion."));
     child(more, "table", { className: "list" }, absent.map(({ program, others }) => make("tr", {}, make("td", {}, PURPOSES[program]), make("td", {}, make("div", { className: "controls" },
       others.map((source) => button(`Use ${source}`, () => change("add", { program, source }), { className: "primary" })),
