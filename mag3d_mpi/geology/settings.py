@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..formats.ubc.constraints import cell_values, read_bounds, read_given_model
-from ..formats.ubc.model import read_term_weights, write_model, write_term_weights
+from ..formats.ubc.model import read_term_weights, write_term_weights, write_zoned_model
 from ..formats.ubc.observations import read_survey
 from ..mesh import Array
 from ..terrain import Terrain
@@ -32,7 +32,8 @@ def bounded(own: OwnInversion, terrain: Terrain, known: Knowledge, outputs: Outp
         )
     )
     ground = terrain.ground()
-    active, before = ground & (cell_values(control.active or (1.0,), terrain, 1, air=0)[0] == 1), upper[0].copy()
+    active = ground & (cell_values(control.active or (1.0,), terrain, 1, air=0)[0] == 1)
+    before = upper[0].copy() if vector else upper[0]
     known.narrow(lower[0], upper[0], active, f"{own.name}:{control.lower.line.number}")
     known.inform(reference[0], lower[0], upper[0], active)
     if vector:
@@ -47,7 +48,7 @@ def bounded(own: OwnInversion, terrain: Terrain, known: Knowledge, outputs: Outp
     def model(name: str, *parts: Array) -> str:
         rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
         return outputs.add(
-            name, partial(write_model, model=rows.reshape(len(rows), -1).T, ground=ground, air=control.air)
+            name, partial(write_zoned_model, model=rows.reshape(len(rows), -1).T, ground=ground, air=control.air)
         )
 
     settings = {control.reference.line.number: model(f"reference.{'fld' if vector else 'sus'}", reference)}

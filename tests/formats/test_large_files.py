@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import mag3d_mpi as mag
 from mag3d_mpi.formats import text
 from mag3d_mpi.formats.digits import read_scientific
-from mag3d_mpi.formats.ubc.model import read_values
+from mag3d_mpi.formats.ubc.model import read_values, write_zoned_model
 
 MESH = mag.Mesh((0, 0, 0), [1] * 100, [1] * 100, [1] * 50)
 
@@ -75,3 +75,12 @@ def test_stations_keep_fifteen_digits_and_data_nine(place, decimals, datum):
     rows = np.loadtxt("o", skiprows=3)
     np.testing.assert_allclose(rows[:, :3], stations, rtol=1e-14)
     np.testing.assert_allclose(rows[:, 3], [datum, 0], rtol=6e-9, atol=1e-97)
+
+
+def test_a_zoned_model_is_short_where_it_can_be_and_reads_back_whole():
+    random, mesh = np.random.default_rng(0), mag.Mesh((0, 0, 0), [1] * 50, [1] * 50, [1] * 40)
+    values = np.repeat(random.choice([0, 0.02, -1.2345678e-7, 50], mesh.size // 100), 100)
+    values[40_000:50_000], ground = random.normal(size=10_000), np.arange(mesh.size) % 1000 > 30
+    write_zoned_model("lower.sus", values, ground, -100)
+    np.testing.assert_allclose(mag.read_model("lower.sus", mesh), np.where(ground, values, -100), rtol=1e-7)
+    assert Path("lower.sus").stat().st_size < 11 * mesh.size

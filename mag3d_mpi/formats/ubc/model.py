@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 AIR, AIR_VERSION_4, AIR_WEIGHT = -100.0, -1.0, 1e-20
 _LEAST_DUMMY = 98
 _BLOCK = 1 << 14
+_SHORTEST_RUN = 10  # on average, for runs to be the quicker to write
 
 
 def read_cells(path: FilePath, mesh: Mesh, columns: int = 1) -> Numbers:
@@ -136,16 +137,27 @@ def write_term_weights(path: FilePath, weights: Array) -> None:
     with replacing(path) as partial, partial.open("wb") as file:
         for part in weights[0], weights[1][:, :-1], weights[2][:-1], weights[3][..., :-1]:
             for plane in part:
-                rest = np.flatnonzero(plane != 1)
-                runs = np.diff(rest, prepend=-1, append=plane.size) - 1
-                lines = (
-                    b"1\n" * run + b"%.6g\n" % value for run, value in zip(runs.tolist(), plane.flat[rest].tolist())
-                )
-                file.write(b"".join(lines) + b"1\n" * runs[-1])
+                file.write(_short_lines(plane.ravel(), b"%.6g\n"))
+
+
+def _short_lines(values: Array, style: bytes) -> bytes:
+    """Each run of one value is formatted once."""
+    starts = np.flatnonzero(np.r_[len(values) > 0, values[1:] != values[:-1]])
+    runs = np.diff(starts, append=len(values))
+    return b"".join([style % value * run for value, run in zip(values[starts].tolist(), runs.tolist())])
 
 
 def write_model(path: FilePath, model: ArrayLike, ground: Array | None = None, air: float = AIR) -> None:
     """Write a (cells,) or (cells, 3) model. Cells that are NaN or outside `ground` become `air`."""
+    _write_cells(path, model, ground, air, False)
+
+
+def write_zoned_model(path: FilePath, model: Array, ground: Array, air: float) -> None:
+    """As `write_model`, for bounds and the like. Where they hold few values, each is as short as it can be."""
+    _write_cells(path, model, ground, air, True)
+
+
+def _write_cells(path: FilePath, model: ArrayLike, ground: Array | None, air: float, zoned: bool) -> None:
     values = np.asarray(model)
     values = values.reshape(-1, values.shape[1] if values.ndim == 2 else 1)
     rock = None if ground is None else ground.reshape(-1, 1)
@@ -155,4 +167,8 @@ def write_model(path: FilePath, model: ArrayLike, ground: Array | None = None, a
             kept = ~np.isnan(block)
             if rock is not None:
                 kept &= rock[start : start + _BLOCK]
-            file.write(as_lines(scientific(np.where(kept, block, air).ravel()).reshape(len(block), -1)))
+            flat = np.where(kept, block, air).ravel()
+            if zoned and len(flat) == len(block) and _SHORTEST_RUN * np.count_nonzero(np.diff(flat)) < len(flat):
+                file.write(_short_lines(flat, b"%.8g\n"))
+            else:
+                file.write(as_lines(scientific(flat).reshape(len(block), -1)))
