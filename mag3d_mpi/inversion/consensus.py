@@ -39,13 +39,11 @@ class Holes:
     def __init__(
         self, terrain: Terrain, places: Array, lengths: Array, values: Array, bounds: tuple[Array, Array]
     ) -> None:
-        mesh, ground = terrain.mesh, terrain.ground()
-        (j, i, inside), depths = mesh.columns_of(places), mesh.local(places)[:, 2]
-        k = np.searchsorted(mesh.local_nodes[2][1:-1], depths, "right")
-        used = inside & (depths >= 0) & (depths <= mesh.local_nodes[2][-1]) & ground[j, i, k] & (lengths > 0)
+        mesh, ground, holders = terrain.mesh, terrain.ground(), terrain.cells_of(places)
+        used = (holders >= 0) & (lengths > 0)
         if not used.all():
             log.info("%d of %d samples lie in no ground cell, and are not used", (~used).sum(), len(used))
-        cells, which = np.unique(np.ravel_multi_index((j, i, k), mesh.shape)[used], return_inverse=True)
+        cells, which = np.unique(holders[used], return_inverse=True)
         self._values = np.bincount(which, (lengths * values)[used]) / np.bincount(which, lengths[used])
         # A member that was held to the samples predicts them all. What it holds beside them, it chose.
         steps = _STEP_OUT * np.r_[np.eye(3, dtype=int), -np.eye(3, dtype=int)].T

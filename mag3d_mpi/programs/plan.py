@@ -9,7 +9,8 @@ from pathlib import Path
 from ..engines.header import MatrixHeader
 from ..errors import InputError
 from ..formats.ubc.control import Control
-from ..formats.ubc.inversion_control import InversionControl, read_inversion_control, read_vector_inversion_control
+from ..formats.ubc.forms import READERS
+from ..formats.ubc.inversion_control import InversionControl
 from ..formats.ubc.model import read_cell_weights
 from ..formats.ubc.sensitivity_control import WeightControl, read_sensitivity_control, read_vector_sensitivity_control
 from ..jobs.plan import INTERPRETER, NETWORKS, Cluster, Forecast, with_demag
@@ -61,9 +62,9 @@ def plan(options: Namespace) -> None:
 
 
 def _inversion_control(job: Path, components: int) -> InversionControl | None:
-    name, read = ("maginv3d", read_inversion_control) if components == 1 else ("mviinv", read_vector_inversion_control)
-    path = (job if job.is_dir() else job.parent) / f"{name}.inp"
-    return read(Control(path, lenient=True)) if path.is_file() else None
+    program = "maginv3d" if components == 1 else "mviinv"
+    path = (job if job.is_dir() else job.parent) / f"{program}.inp"
+    return READERS[program](Control(path, lenient=True)) if path.is_file() else None
 
 
 def _read(comm: Communicator, job: Path) -> tuple[MatrixHeader, Array | None]:

@@ -1,21 +1,14 @@
 """A wireframe of 100,000 triangles on 20 million cells, against the same job's weights. Usage: wireframe.py FOLDER"""
 
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import trimesh
+from benchmark import timed
 
 import mag3d_mpi as mag
 from mag3d_mpi.prepare.folder import JobFolder
-
-
-def seconds(folder, *words):
-    start = time.perf_counter()
-    subprocess.run(words, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - start
 
 
 def main(folder):
@@ -25,8 +18,8 @@ def main(folder):
     JobFolder(mesh, survey, None, {"maginv3d": {}}, wavelet="FAST").write(folder, True)
     body = trimesh.creation.uv_sphere(count=(160, 160)).apply_scale((12_000, 9000, 400))
     body.apply_translation((17_500, 17_500, -500)).export(folder / "body.obj")
-    weights = min(seconds(folder, "pfweight", "pfweight.inp") for _ in range(2))  # the first may compile
-    held = min(seconds(folder, "mag3d", "constrain", ".", "--body", "body.obj", "0.02", "0.1") for _ in range(2))
+    weights = min(timed(["pfweight", "pfweight.inp"], folder)[0] for _ in range(2))  # the first may compile
+    held = min(timed(["mag3d", "constrain", ".", "--body", "body.obj", "0.02", "0.1"], folder)[0] for _ in range(2))
     print(f"{len(body.faces):,} triangles, {mesh.size:,} cells, {len(survey):,} readings")
     print(f"constrain {held:.1f} s, pfweight {weights:.1f} s, ratio {held / weights:.2f}")
 
